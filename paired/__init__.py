@@ -1,0 +1,66 @@
+"""Find binary stars from Gaia DR3 radial-velocity errors.
+
+An independent implementation of Chance et al. (arXiv:2206.11275). The names in ``__all__`` and
+in `paired.plot` are the public interface; modules that begin with an underscore are not.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from paired._core.config import conf
+from paired._core.errors import PairedError, PairedWarning
+from paired._core.flags import Flag
+from paired._core.version import __version__
+
+if TYPE_CHECKING:
+    from paired._catalog import Catalog
+    from paired._model import pvalue, semiamplitude
+    from paired._noise import NoiseMap
+    from paired._query import Paired, PairedClass
+    from paired._simulation import binary_fraction, completeness, simulate
+    from paired._table import PairedMixin, PairedQTable, PairedTable, annotate, read
+
+__all__ = [
+    "Catalog",
+    "Flag",
+    "NoiseMap",
+    "Paired",
+    "PairedClass",
+    "PairedError",
+    "PairedMixin",
+    "PairedQTable",
+    "PairedTable",
+    "PairedWarning",
+    "__version__",
+    "annotate",
+    "binary_fraction",
+    "completeness",
+    "conf",
+    "pvalue",
+    "read",
+    "semiamplitude",
+    "simulate",
+]
+
+# Loaded on first use, so that importing the package stays quick.
+_LAZY_NAMES = {
+    "_catalog": ("Catalog",),
+    "_model": ("pvalue", "semiamplitude"),
+    "_noise": ("NoiseMap",),
+    "_query": ("Paired", "PairedClass"),
+    "_simulation": ("binary_fraction", "completeness", "simulate"),
+    "_table": ("PairedMixin", "PairedQTable", "PairedTable", "annotate", "read"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":
+        return import_module("paired.plot")
+    for module, names in _LAZY_NAMES.items():
+        if name in names:
+            return getattr(import_module(f"paired.{module}"), name)
+    raise AttributeError(f"module 'paired' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plot"]

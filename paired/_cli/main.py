@@ -1,0 +1,65 @@
+"""Parse the command line, run the command, and turn a failure into one message."""
+
+import argparse
+import pkgutil
+import signal
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+
+from paired._cli import commands
+from paired._cli.options import say
+from paired._core.config import conf
+from paired._core.errors import PairedError, PairedWarning
+from paired._core.version import __version__
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run ``paired`` and return its exit status."""
+    arguments = _build_parser().parse_args(argv)
+    progress = "never" if getattr(arguments, "quiet", False) else "always"
+    try:
+        with conf.set_temp("progress", progress), _short_warnings(), _clean_termination():
+            return arguments.run(arguments) or 0
+    except (PairedError, OSError) as error:
+        say(f"paired: error: {error}")
+        return 1
+    except KeyboardInterrupt:
+        say("paired: interrupted")
+        return _INTERRUPTED
+
+
+def _build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="paired", description="Find binary stars from Gaia DR3 radial-velocity errors."
+    )
+    parser.add_argument("--version", action="version", version=f"paired {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(subparsers)
+    return parser
+
+
+@contextmanager
+def _short_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", PairedWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"paired: warning: {message}")
+        yield
+
+
+@contextmanager
+def _clean_termination() -> Iterator[None]:
+    """Treat a scheduler's SIGTERM as Ctrl-C, so that partial files and server jobs are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,1 @@
+"""Find and check a table's input columns, and attach results to it."""

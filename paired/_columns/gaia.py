@@ -1,0 +1,53 @@
+"""A user's table, seen under Gaia's column names and units."""
+
+import numpy as np
+from astropy.table import Table
+
+from paired._columns.names import Choices, find_column, list_names
+from paired._columns.schema import GAIA_COLUMNS
+from paired._columns.values import read_numbers
+from paired._core.arrays import Floats
+from paired._core.errors import InputError
+
+_BANDS = ("phot_bp_mean_mag", "phot_rp_mean_mag")
+
+
+class GaiaView:
+    """Read a table's columns by their Gaia names, whatever the table calls them."""
+
+    def __init__(self, table: Table, choices: Choices | None = None) -> None:
+        self.table = table
+        self.choices = choices
+
+    def name_of(self, gaia_name: str) -> str | None:
+        """The table's own name for a Gaia column, if it has the column."""
+        return find_column(self.table.colnames, gaia_name, self.choices)
+
+    def __contains__(self, gaia_name: str) -> bool:
+        if self.name_of(gaia_name) is not None:
+            return True
+        return gaia_name == "bp_rp" and all(band in self for band in _BANDS)
+
+    def __getitem__(self, gaia_name: str) -> Floats:
+        """Floats in the archive's unit; NaN where a cell, or the whole column, is missing."""
+        name = self.name_of(gaia_name)
+        if name is not None:
+            known = GAIA_COLUMNS.get(gaia_name)
+            return read_numbers(self.table[name], name, known.unit if known else None)
+        if gaia_name in self:
+            with np.errstate(invalid="ignore"):
+                return self[_BANDS[0]] - self[_BANDS[1]]
+        return np.full(len(self.table), np.nan)
+
+    def lacking(self, gaia_names: tuple[str, ...]) -> list[str]:
+        """Those of the Gaia columns that the table does not have."""
+        return [name for name in gaia_names if name not in self]
+
+    def require(self, gaia_names: tuple[str, ...], cure: str = "") -> None:
+        """Refuse a table that lacks any of the Gaia columns."""
+        if lacking := self.lacking(gaia_names):
+            raise InputError(
+                f"The table lacks {', '.join(lacking)}; its columns are "
+                f"{list_names(self.table.colnames)}. If one is there under another name, say so "
+                f"with --column {lacking[0]}=NAME (columns=). {cure}".rstrip()
+            )

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, settings, flags, the Gaia release, safe files."""

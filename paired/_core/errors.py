@@ -1,0 +1,22 @@
+"""The roots of everything that the package raises or warns."""
+
+import warnings
+
+from astropy.utils.exceptions import AstropyUserWarning
+
+
+class PairedError(Exception):
+    """Something stopped the job. The message names the cause and, where there is one, the cure."""
+
+
+class InputError(PairedError, ValueError):
+    """A table, file or argument that cannot be used."""
+
+
+class PairedWarning(AstropyUserWarning):
+    """The job went on, but the result deserves a second look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `PairedWarning`."""
+    warnings.warn(message, PairedWarning, stacklevel=3)

@@ -1,0 +1,47 @@
+"""The bits of the ``paired_flags`` column."""
+
+from enum import IntFlag
+
+
+class Flag(IntFlag):
+    """Why a star's value is missing, or why it deserves caution.
+
+    Bits below 256 explain a missing value; the others come with a value.
+
+    Examples
+    --------
+    >>> Flag(768).name
+    'FAINT_METHOD|THIN_MAP'
+    """
+
+    NOT_FOUND = 1 << 0
+    """The target was not found in Gaia DR3."""
+    NO_VELOCITY = 1 << 1
+    """The velocity error or the number of transits is missing."""
+    FEW_TRANSITS = 1 << 2
+    """There are fewer than 3 transits."""
+    NO_PHOTOMETRY = 1 << 3
+    """The colour or the G magnitude is missing."""
+    IMPOSSIBLE_VALUE = 1 << 4
+    """A value is one that Gaia cannot have published."""
+    OFF_MAP = 1 << 5
+    """The colour or magnitude lies outside the noise map."""
+
+    FAINT_METHOD = 1 << 8
+    """Beyond G_RVS = 12 the error is not a sample scatter, so p is approximate."""
+    THIN_MAP = 1 << 9
+    """Few stars calibrate the noise map here."""
+    COOL_DWARF = 1 << 10
+    """A cool dwarf: activity and rotation add scatter."""
+    HOT_OR_FAST_ROTATOR = 1 << 11
+    """A hot star or fast rotator: broad lines add scatter."""
+    COOL_GIANT = 1 << 12
+    """A cool giant: pulsation and convection add scatter."""
+    DWARF_OR_GIANT_UNKNOWN = 1 << 13
+    """A red star with no usable parallax: the noise's error spans dwarfs and giants."""
+    ASSUMED_DURATION = 1 << 14
+    """K rests on a typical time span, since the star's own is missing."""
+    ROUNDED_ERROR = 1 << 15
+    """The error is rounded so coarsely that the verdict could go either way."""
+    AMBIGUOUS_MATCH = 1 << 16
+    """Another Gaia source could be the target."""

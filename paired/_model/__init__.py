@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: scatter, p-value, Kepler and K. No tables, files or network."""

@@ -1,0 +1,41 @@
+"""From Gaia's velocity error to the scatter of its epoch velocities, and back."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paired._core.arrays import Bools, Floats
+from paired._core.release import RELEASE
+
+MIN_TRANSITS = 3
+# DR3's best-observed stars have under 250 transits; more is a filler such as 999 or 16959.
+MAX_TRANSITS = 500
+# Rounding to 0.01 km/s takes an error at the floor down to 0.11, which stands for 0.105 and up.
+MIN_ERROR = 0.105
+# Far above the 40 km/s at which DR3 withholds a velocity, and below fillers such as 999.
+MAX_ERROR = 500.0
+
+CANDIDATE_PVALUE = 0.001
+"""A p-value below this marks a binary candidate."""
+
+
+def possible_error(error: Floats) -> Bools:
+    """Whether Gaia could have published each velocity error."""
+    return (error >= np.float32(MIN_ERROR)) & (error <= MAX_ERROR)
+
+
+def usable_transits(n_transits: Floats) -> Bools:
+    """Whether each count is a whole number of transits that gives a scatter."""
+    whole = n_transits == np.floor(n_transits)
+    return whole & (n_transits >= MIN_TRANSITS) & (n_transits <= MAX_TRANSITS)
+
+
+def sample_variance(error: ArrayLike, n_transits: ArrayLike) -> Floats:
+    """s² of the epoch velocities behind a catalogue error, in (km/s)². It is 0 below the floor."""
+    excess = np.square(np.asarray(error, np.float64)) - RELEASE.error_floor**2
+    return np.asarray(n_transits, np.float64) * (2 / np.pi) * np.maximum(excess, 0)
+
+
+def catalog_error(variance: ArrayLike, n_transits: ArrayLike) -> Floats:
+    """The error that Gaia publishes for epoch velocities of sample variance s²."""
+    of_median = np.asarray(variance, np.float64) * (np.pi / 2) / np.asarray(n_transits)
+    return np.sqrt(of_median + RELEASE.error_floor**2)
