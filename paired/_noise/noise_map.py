@@ -1,0 +1,111 @@
+"""The `NoiseMap` class, and which map is the default."""
+
+import os
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paired._columns.values import read_numbers
+from paired._core.arrays import Floats
+from paired._core.config import conf
+from paired._core.errors import InputError
+from paired._core.files import PathLike
+from paired._noise.grid import Grid
+from paired._noise.lookup import Interpolator, NoiseEstimate
+from paired._noise.storage import read_map, write_map
+
+PACKAGED_MAP = Path(__file__).parents[1] / "data" / "noise_map.h5"
+
+
+class NoiseMap:
+    """The velocity noise of a single star in one Gaia transit, by colour and magnitude.
+
+    Get one from `default`, `read` or `fit`, and call it. A map never changes once it is made.
+    """
+
+    def __init__(self, _grid: Grid, _record: dict[str, Any], /) -> None:
+        self._grid = _grid
+        self._record = _record
+
+    @classmethod
+    def default(cls) -> "NoiseMap":
+        """The map that ``conf.noise_map`` names, or else the packaged one."""
+        return resolve_noise_map(None)
+
+    @classmethod
+    def read(cls, path: PathLike) -> "NoiseMap":
+        """Read a map from its HDF5 file."""
+        return cls(*read_map(path))
+
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the map as an HDF5 file."""
+        write_map(self._grid, self._record, path, overwrite=overwrite)
+
+    @cached_property
+    def checksum(self) -> str:
+        """The SHA-256 of the map's values, as recorded in the tables that it scores."""
+        return self._grid.checksum()
+
+    def __call__(
+        self,
+        bp_rp: ArrayLike,
+        g: ArrayLike,
+        parallax: ArrayLike | None = None,
+        *,
+        spread: bool = True,
+    ) -> tuple[Floats, Floats]:
+        """ln of the per-transit noise in km/s, and its uncertainty."""
+        given = [
+            _plain(bp_rp, "bp_rp", "mag"),
+            _plain(g, "g", "mag"),
+            _plain(parallax, "parallax", "mas"),
+        ]
+        try:
+            arrays = np.broadcast_arrays(*given)
+        except ValueError:
+            shapes = ", ".join(str(array.shape) for array in given)
+            raise InputError(f"bp_rp, g and parallax have unequal shapes: {shapes}.") from None
+        estimate = look_up(self, *(array.ravel() for array in arrays))
+        shape = arrays[0].shape
+        return estimate.ln_sigma.reshape(shape)[()], estimate.error(spread).reshape(shape)[()]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._grid, self._record)
+
+    @cached_property
+    def _interpolator(self) -> Interpolator:
+        return Interpolator(self._grid)
+
+
+def _plain(values: Any, name: str, unit: str) -> Floats:
+    """Floats of any shape in `unit`, NaN where masked or None."""
+    array = np.asanyarray(np.nan if values is None else values)
+    return read_numbers(array.reshape(-1), name, unit).reshape(array.shape)
+
+
+def look_up(noise_map: NoiseMap, bp_rp: Floats, g: Floats, parallax: Floats) -> NoiseEstimate:
+    """The noise and the map's flags for one-dimensional arrays, in which NaN means missing."""
+    return noise_map._interpolator(bp_rp, g, parallax)
+
+
+def resolve_noise_map(given: NoiseMap | PathLike | None) -> NoiseMap:
+    """A map, the map in a file, or for None the default. A file is read again if it changes."""
+    if isinstance(given, NoiseMap):
+        return given
+    if not isinstance(given, str | os.PathLike | None):
+        raise InputError(f"noise_map must be a NoiseMap or a path, not {type(given).__name__}.")
+    path = Path((conf.noise_map or PACKAGED_MAP) if given is None else given).expanduser()
+    try:
+        status = path.stat()
+    except OSError as error:
+        origin = " that conf.noise_map names," if given is None and conf.noise_map else ""
+        raise InputError(f"Cannot read the noise map{origin} {path}: {error.strerror}.") from error
+    return _read_cached(path, (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=4)
+def _read_cached(path: Path, _identity: tuple[int, ...]) -> NoiseMap:
+    return NoiseMap.read(path)
