@@ -3,17 +3,15 @@
 from typing import Any
 
 import numpy as np
-from astropy import units as u
 
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
+from paired._core.units import unit_factor
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "null", "nan", "na", "n/a", "#n/a", "none", "<na>"}
 )
 """How people and programs write "no value", in lower case."""
-
-_UNIT_SPELLINGS = {"'": "", "**": "", "^": "", "sec": "s", "days": "d"}
 
 
 def split_mask(column: Any) -> tuple[np.ndarray, Bools]:
@@ -42,35 +40,6 @@ def read_numbers(column: Any, name: str, unit: str | None = None) -> Floats:
         numbers[mask] = np.nan
     factor = unit_factor(getattr(column, "unit", None), unit, name)
     return numbers if factor == 1 else numbers * factor
-
-
-def unit_factor(given: Any, wanted: str | None, name: str) -> float:
-    """What turns a value in the unit `given` into one in `wanted`."""
-    if given is None or wanted is None or str(given).strip() in ("", "-", "---"):
-        return 1.0
-    if isinstance(given, u.MagUnit) and wanted == "mag":
-        return 1.0
-    try:
-        return float(_recognised(given).to(wanted))
-    except (ValueError, TypeError):
-        raise InputError(
-            f"Column {name!r} is in '{given}', which cannot be converted to {wanted}. "
-            "Correct its unit, or choose another column with --column (columns=)."
-        ) from None
-
-
-def _recognised(unit: Any) -> u.UnitBase:
-    """Parse the spellings that FITS and VOTable readers leave unparsed, such as ``km.s**-1``."""
-    if not isinstance(unit, (str, u.UnrecognizedUnit)):
-        return unit
-    text = str(unit).strip().strip("[]()")
-    parsed = u.Unit(text, parse_strict="silent")
-    if not isinstance(parsed, u.UnrecognizedUnit):
-        return parsed
-    text = text.lower()
-    for spelling, standard in _UNIT_SPELLINGS.items():
-        text = text.replace(spelling, standard)
-    return u.Unit(text.replace(".", " "))
 
 
 def _parse_text(values: np.ndarray, mask: Bools, name: str) -> Floats:

@@ -1,0 +1,1 @@
+"""Build the model's packaged tables: ``python -m paired._model.tabulate``."""

@@ -1,0 +1,137 @@
+"""The p-value: the χ² tail of a star's scatter, averaged over the uncertainty of its noise."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage, special
+
+from paired._core.arrays import Floats
+from paired._core.parallel import for_blocks
+from paired._model.arguments import broadcast_numbers
+from paired._model.deviance import blur_of, signed_root
+from paired._model.scatter import MIN_ERROR, MIN_TRANSITS, sample_variance
+
+TABLE_PATH = Path(__file__).parents[1] / "data" / "tail.npz"
+TABLE_SHAPE = (17, 49, 161)
+ROOT_SCALE = 5.0  # half of the table's nodes have a signed root smaller than this
+_BLOCK = 16_384
+_LARGEST_LN_RATIO = 150.0  # keeps the deviance finite for any input
+
+
+def pvalue(
+    error: ArrayLike, n_transits: ArrayLike, ln_sigma: ArrayLike, ln_sigma_err: ArrayLike = 0
+) -> Floats:
+    """The chance that a single star shows a velocity error at least this large.
+
+    It is not the probability of being single. The arguments broadcast against each other.
+
+    Parameters
+    ----------
+    error : array-like or `~astropy.units.Quantity`
+        Gaia's ``radial_velocity_error``; km/s unless it has a unit.
+    n_transits : array-like
+        Gaia's ``rv_nb_transits``.
+    ln_sigma : array-like
+        ln of a single star's noise in one transit, in km/s, as a `NoiseMap` gives it.
+    ln_sigma_err : array-like
+        The standard deviation of `ln_sigma`, over which the χ² tail is averaged.
+
+    Returns
+    -------
+    `~numpy.ndarray`
+        NaN where a value is missing or impossible, or there are fewer than 3 transits. It
+        underflows to 0 for strong binaries; the column ``rv_log10_pval`` of `annotate` does not.
+
+    Examples
+    --------
+    >>> from paired import pvalue
+    >>> pvalue([0.3, 0.6], 20, ln_sigma=0.0, ln_sigma_err=0.2).round(4)
+    array([0.4718, 0.0019])
+    """
+    return np.exp(log10_pvalue(error, n_transits, ln_sigma, ln_sigma_err) * np.log(10))
+
+
+def log10_pvalue(
+    error: ArrayLike, n_transits: ArrayLike, ln_sigma: ArrayLike, ln_sigma_err: ArrayLike = 0
+) -> Floats:
+    """log10 of `pvalue`, finite however small that is."""
+    shape, arrays = broadcast_numbers(
+        error=(error, "km / s"),
+        n_transits=(n_transits, None),
+        ln_sigma=(ln_sigma, None),
+        ln_sigma_err=(ln_sigma_err, None),
+    )
+    result = np.empty(len(arrays[0]))
+
+    def fill(block: slice) -> None:
+        result[block] = _ln_pvalue(*(array[block] for array in arrays)) / np.log(10)
+
+    for_blocks(fill, len(result), _BLOCK)
+    return result.reshape(shape)[()]
+
+
+def is_scorable(error: Floats, n: Floats, ln_sigma: Floats, ln_sigma_err: Floats) -> np.ndarray:
+    """Whether each star has what the model needs."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        finite = np.isfinite(error + n + ln_sigma + ln_sigma_err)
+    whole = (n >= MIN_TRANSITS) & (n == np.floor(n))
+    return finite & whole & (error >= np.float32(MIN_ERROR)) & (ln_sigma_err >= 0)
+
+
+def ln_scatter_ratio(error: Floats, n: Floats, ln_sigma: Floats) -> Floats:
+    """ln(s/σ₀), held within finite bounds."""
+    with np.errstate(divide="ignore", over="ignore"):
+        ln_ratio = np.log(sample_variance(error, n)) / 2 - ln_sigma
+    return np.clip(ln_ratio, -_LARGEST_LN_RATIO, _LARGEST_LN_RATIO)
+
+
+def ln_chi2_tail(chi2: Floats, dof: Floats) -> Floats:
+    """ln of the upper tail of χ², by its asymptotic series where the tail underflows."""
+    k, x = np.broadcast_arrays(dof / 2, chi2 / 2)
+    tail = special.gammaincc(k, x)
+    far = tail < 1e-300
+    result = np.log(np.where(far, 1, tail))
+    k, x = k[far], x[far]
+    gap = x - k + 1
+    result[far] = k * np.log(x) - x - special.gammaln(k) - np.log(gap + (k - 1) / (gap + 2))
+    return result
+
+
+def table_position(dof: Floats, blur: Floats, root: Floats) -> list[Floats]:
+    """Where a star lies along each axis of the table, from 0 to 1."""
+    return [
+        np.sqrt(2 / dof),
+        np.arctan(np.sqrt(blur)) * (2 / np.pi),
+        (1 + root / (np.abs(root) + ROOT_SCALE)) / 2,
+    ]
+
+
+def _ln_pvalue(error: Floats, n: Floats, ln_sigma: Floats, ln_sigma_err: Floats) -> Floats:
+    result = np.full(len(error), np.nan)
+    scorable = is_scorable(error, n, ln_sigma, ln_sigma_err)
+    if (rows := scorable & (ln_sigma_err > 0)).any():
+        ln_ratio = ln_scatter_ratio(error[rows], n[rows], ln_sigma[rows])
+        result[rows] = _ln_averaged_tail(ln_ratio, n[rows] - 1, ln_sigma_err[rows])
+    if (rows := scorable & (ln_sigma_err == 0)).any():
+        dof, ln_ratio = n[rows] - 1, ln_scatter_ratio(error[rows], n[rows], ln_sigma[rows])
+        result[rows] = ln_chi2_tail(dof * np.exp(2 * ln_ratio), dof)
+    return result
+
+
+def _ln_averaged_tail(ln_ratio: Floats, dof: Floats, ln_sigma_err: Floats) -> Floats:
+    """The tail is that of a standard normal beyond the signed root plus a tabulated correction."""
+    blur = blur_of(dof, ln_sigma_err)
+    root, ln_excess = signed_root(ln_ratio, dof, blur)
+    # In the upper tail the χ² steepens, so that the noise's error counts for more.
+    position = table_position(dof, blur * np.exp(np.maximum(ln_excess, 0)), root)
+    indices = [along * (nodes - 1) for along, nodes in zip(position, TABLE_SHAPE, strict=True)]
+    correction = ndimage.map_coordinates(_corrections(), indices, order=1, mode="nearest")
+    return special.log_ndtr(-(root + correction))
+
+
+@cache
+def _corrections() -> Floats:
+    with np.load(TABLE_PATH) as tables:
+        return tables["correction"].astype(np.float64)

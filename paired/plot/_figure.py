@@ -1,0 +1,43 @@
+"""Axes to draw on, and figures saved whole or not at all."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from paired._core.errors import InputError
+from paired._core.files import PathLike, atomic_path, check_writable
+
+_PANEL_INCHES = (5.6, 4.6)
+_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps", ".tif", ".tiff", ".webp")
+
+
+def axes_or_new(ax: Any) -> Any:
+    """`ax`, or the axes of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=_PANEL_INCHES, layout="constrained")[1]
+
+
+def check_figure(path: PathLike, *, overwrite: bool) -> Path:
+    """Refuse a figure's path before the work is done."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InputError(f"Cannot save a figure as {path}: end its name in .png, .pdf or .svg.")
+    return check_writable(path, overwrite=overwrite)
+
+
+@contextmanager
+def saved_figure(
+    path: PathLike, *, overwrite: bool, columns: int = 1, rows: int = 1
+) -> Iterator[list[Any]]:
+    """Yield a flat list of axes, and save their figure. It needs no display."""
+    from matplotlib.figure import Figure
+
+    check_figure(path, overwrite=overwrite)
+    width, height = _PANEL_INCHES
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    yield list(figure.subplots(rows, columns, squeeze=False).flat)
+    with atomic_path(path, overwrite=overwrite) as temporary:
+        figure.savefig(temporary, dpi=130)
