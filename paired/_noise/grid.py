@@ -41,7 +41,7 @@ class Grid:
         """The SHA-256 of the arrays' bytes."""
         digest = hashlib.sha256()
         for array in self.arrays().values():
-            digest.update(array)
+            digest.update(array.tobytes())
         return digest.hexdigest()
 
 
@@ -56,6 +56,6 @@ DTYPES = {
 }
 
 
-def nodes(limits: tuple[float, float], step: float) -> np.ndarray:
-    """Nodes `step` apart from one limit to the other."""
-    return np.linspace(*limits, round((limits[1] - limits[0]) / step) + 1)
+def fitted_axes() -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of a fitted map: every 0.05 in colour and every 0.1 in magnitude."""
+    return np.linspace(*COLOUR_RANGE, 121), np.linspace(*G_RANGE, 151)

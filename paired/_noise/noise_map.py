@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from paired._columns.names import Choices
 from paired._columns.values import read_numbers
 from paired._core.arrays import Floats
 from paired._core.config import conf
@@ -16,6 +17,7 @@ from paired._core.files import PathLike
 from paired._noise.grid import Grid
 from paired._noise.lookup import Interpolator, NoiseEstimate
 from paired._noise.storage import read_map, write_map
+from paired._noise.summary import describe, origin
 
 PACKAGED_MAP = Path(__file__).parents[1] / "data" / "noise_map.h5"
 
@@ -23,7 +25,15 @@ PACKAGED_MAP = Path(__file__).parents[1] / "data" / "noise_map.h5"
 class NoiseMap:
     """The velocity noise of a single star in one Gaia transit, by colour and magnitude.
 
-    Get one from `default`, `read` or `fit`, and call it. A map never changes once it is made.
+    Get one from `default`, `read` or `fit`, and call it. Printing it shows its sources and some
+    of its values. A map never changes once it is made, so threads can share it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> ln_sigma, error = NoiseMap.default()(0.82, 10.0)
+    >>> print(f"{np.exp(ln_sigma):.1f} km/s")
+    0.7 km/s
     """
 
     def __init__(self, _grid: Grid, _record: dict[str, Any], /) -> None:
@@ -37,11 +47,46 @@ class NoiseMap:
 
     @classmethod
     def read(cls, path: PathLike) -> "NoiseMap":
-        """Read a map from its HDF5 file."""
+        """Read a map from its HDF5 file. A damaged file, or one of a newer format, is refused."""
         return cls(*read_map(path))
 
+    @classmethod
+    def fit(
+        cls,
+        stars: Any,
+        cells: Any = None,
+        *,
+        assume_transits: int | None = None,
+        columns: Choices | None = None,
+    ) -> "NoiseMap":
+        """Fit a map to Gaia DR3 stars. Binaries need not be taken out first.
+
+        Parameters
+        ----------
+        stars : table, path-like, an iterable of these, or None
+            With ``radial_velocity_error``, ``rv_nb_transits``, ``bp_rp``, ``phot_g_mean_mag``
+            and, to tell red dwarfs from giants, ``parallax``. Files, folders and iterables are
+            read a chunk at a time, so they may be larger than memory. Rows that cannot be used
+            are passed over.
+        cells : table or path-like, optional
+            Values known already for the main layer: ``bp_rp``, ``phot_g_mean_mag``,
+            ``ln_sigma``, ``ln_sigma_err`` and, if known, the ``count`` of stars behind each.
+        assume_transits : int, optional
+            The number of transits of stars that lack one. Such stars are used only where the
+            others are few.
+        columns : dict, optional
+            Which of your columns is which, as in ``{"radial_velocity_error": "e_RV"}``.
+
+        Returns
+        -------
+        NoiseMap
+        """
+        from paired._noise.calibration import calibrate
+
+        return cls(*calibrate(stars, cells, assume_transits, columns))
+
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Write the map as an HDF5 file."""
+        """Write the map as an HDF5 file. One that exists is kept, unless `overwrite` is true."""
         write_map(self._grid, self._record, path, overwrite=overwrite)
 
     @cached_property
@@ -57,7 +102,24 @@ class NoiseMap:
         *,
         spread: bool = True,
     ) -> tuple[Floats, Floats]:
-        """ln of the per-transit noise in km/s, and its uncertainty."""
+        """Look up the noise of some stars.
+
+        Parameters
+        ----------
+        bp_rp, g : array-like
+            The colour and the G magnitude.
+        parallax : array-like, optional
+            In mas, to tell red dwarfs from giants. Where it is missing or not positive, a red
+            star gets a value between the two, with an error that reaches both.
+        spread : bool, optional
+            Whether the error includes the spread in noise from star to star.
+
+        Returns
+        -------
+        ln_sigma, ln_sigma_err : `~numpy.ndarray`
+            ln of the noise per transit in km/s, and its uncertainty. Both are NaN off the map,
+            and where the colour or magnitude is missing.
+        """
         given = [
             _plain(bp_rp, "bp_rp", "mag"),
             _plain(g, "g", "mag"),
@@ -71,6 +133,12 @@ class NoiseMap:
         estimate = look_up(self, *(array.ravel() for array in arrays))
         shape = arrays[0].shape
         return estimate.ln_sigma.reshape(shape)[()], estimate.error(spread).reshape(shape)[()]
+
+    def __repr__(self) -> str:
+        return f"<NoiseMap {self.checksum[:12]} {origin(self._record)}>"
+
+    def __str__(self) -> str:
+        return describe(self._grid, self._record, self._interpolator)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._grid, self._record)

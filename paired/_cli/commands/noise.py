@@ -1,0 +1,121 @@
+"""``paired noise``: fit a noise map, and look at one."""
+
+import argparse
+from typing import Any
+
+from paired._cli.options import add_column_option, add_command, add_tap_option, say
+from paired._core.errors import InputError
+from paired._core.files import check_writable
+
+
+def register(commands: Any) -> None:
+    summary = "Fit or show a map of single stars' velocity noise."
+    parser = commands.add_parser("noise", help=summary, description=summary)
+    actions = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    fit = add_command(actions, "fit", "Fit a noise map to any number of stars.", _fit)
+    fit.add_argument("inputs", metavar="IN", nargs="*", help="tables of Gaia stars, or folders")
+    fit.add_argument("-o", "--output", required=True, metavar="MAP.h5", help="the map to write")
+    fit.add_argument("--cells", metavar="FILE", help="a table of noise values known already")
+    fit.add_argument(
+        "--assume-transits", type=int, metavar="N", help="for stars that lack rv_nb_transits"
+    )
+    add_column_option(fit)
+    fit.add_argument("--archive", action="store_true", help="add a sample from the Gaia archive")
+    fit.add_argument("--per-cell", type=int, metavar="N", help="that sample's stars in each cell")
+    add_tap_option(fit)
+    fit.add_argument(
+        "--catalog",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="recover the paper's map from its catalogue (default: the downloaded copy)",
+    )
+    fit.add_argument("--member", metavar="NAME", help="which of several tables is the catalogue")
+    _add_plot_options(fit)
+
+    show = add_command(actions, "show", "Describe a noise map.", _show)
+    show.add_argument("map", metavar="MAP.h5", nargs="?", help="default: the map in use")
+    _add_plot_options(show)
+
+
+def _add_plot_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", metavar="FILE", help="save a figure (.png, .pdf, .svg)")
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    _check_sources(arguments)
+    for path in filter(None, (arguments.output, arguments.plot)):
+        check_writable(path, overwrite=arguments.overwrite)
+    if arguments.catalog is None:
+        noise_map = _fit_stars(arguments)
+    else:
+        from paired._catalog import recover_noise_map
+
+        noise_map = recover_noise_map(arguments.catalog or None, member=arguments.member)
+    noise_map.write(arguments.output, overwrite=arguments.overwrite)
+    say(f"{noise_map}\n\nWrote {arguments.output}. Use it with --noise-map.")
+    _plot(noise_map, arguments)
+
+
+def _check_sources(arguments: argparse.Namespace) -> None:
+    to_fit = arguments.inputs or arguments.cells or arguments.archive
+    if arguments.catalog is None and not to_fit:
+        raise InputError("Nothing to fit. Name tables of stars, --cells, --archive or --catalog.")
+    fit_options = arguments.columns or arguments.assume_transits is not None
+    if arguments.catalog is not None and (to_fit or fit_options):
+        raise InputError(
+            "--catalog recovers the paper's map as it is, so it goes with no other stars, "
+            "--cells, --archive, --assume-transits or --column."
+        )
+    if not arguments.archive and (arguments.tap_url or arguments.per_cell is not None):
+        raise InputError("--tap-url and --per-cell go with --archive.")
+    if arguments.per_cell is not None and arguments.per_cell < 1:
+        raise InputError(f"--per-cell must be 1 or more, not {arguments.per_cell}.")
+    if arguments.member and arguments.catalog is None:
+        raise InputError("--member goes with --catalog.")
+
+
+def _fit_stars(arguments: argparse.Namespace) -> Any:
+    from paired import _io
+    from paired._noise import NoiseMap
+    from paired._noise.inputs import NamedTables
+
+    sources: list[Any] = _io.list_inputs(arguments.inputs) if arguments.inputs else []
+    if arguments.archive:
+        from paired._archive import calibration_sample
+
+        size = {"per_cell": arguments.per_cell} if arguments.per_cell else {}
+        sample = calibration_sample(tap_url=arguments.tap_url, **size)
+        sources.append(NamedTables("the Gaia archive", sample))
+    return NoiseMap.fit(
+        sources,
+        arguments.cells,
+        assume_transits=arguments.assume_transits,
+        columns=arguments.columns,
+    )
+
+
+def _show(arguments: argparse.Namespace) -> None:
+    from paired._noise import resolve_noise_map
+
+    if arguments.plot:
+        check_writable(arguments.plot, overwrite=arguments.overwrite)
+    noise_map = resolve_noise_map(arguments.map)
+    print(noise_map)
+    _plot(noise_map, arguments)
+
+
+def _plot(noise_map: Any, arguments: argparse.Namespace) -> None:
+    if not arguments.plot:
+        return
+    from itertools import product
+
+    from paired.plot import _noise_map
+    from paired.plot._figure import saved_figure
+
+    panels = product(_noise_map.LAYERS, _noise_map.QUANTITIES)
+    with saved_figure(arguments.plot, overwrite=arguments.overwrite, columns=3, rows=2) as axes:
+        for ax, (layer, quantity) in zip(axes, panels, strict=True):
+            _noise_map.noise_map(noise_map, quantity=quantity, layer=layer, ax=ax)

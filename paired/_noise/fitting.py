@@ -1,0 +1,106 @@
+"""From counted stars to a map's grid."""
+
+import numpy as np
+from scipy.interpolate import RectBivariateSpline
+
+from paired._core.arrays import Floats
+from paired._noise import cells
+from paired._noise.clipping import TYPICAL_SPREAD, Levels, clipped_medians, first_guess, measure_spread
+from paired._noise.grid import COLOUR_RANGE, G_RANGE, Grid, fitted_axes
+from paired._noise.inputs import KnownCells
+from paired._noise.layers import GIANT, MAIN, SPLIT_COLOUR, UNKNOWN
+from paired._noise.process import Points, Smoothness, Surface
+from paired._noise.tally import Groups
+from paired._noise.trend import Trend
+
+# Most stars just blueward of the split are giants or much like them, so they anchor that layer.
+_GIANT_ANCHOR_COLOUR = 1.0
+_ENOUGH_STARS = 30  # nearby; with fewer, stars of assumed transits or unknown layer stand in
+_ASSUMED_TRANSITS_ERROR = 0.08  # in ln σ: the typical count varies over the sky
+_THIN_STARS = 10
+_THIN_ERROR = 0.25
+_TOLERANCE = 0.004
+_MOST_ROUNDS = 12
+
+
+def fit_grid(groups: Groups, known: KnownCells) -> Grid:
+    """Fit both layers. There must be something to fit."""
+    bp_rp, g = fitted_axes()
+    main = _fit_layer(groups, known, MAIN)
+    giant = _fit_layer(groups, known, GIANT)
+    blue = (bp_rp < SPLIT_COLOUR - 1e-9)[:, None]
+    values = {name: np.stack([main[name], np.where(blue, main[name], giant[name])]) for name in main}
+    thin = (values["stars"] < _THIN_STARS) | (values["map_err"] > _THIN_ERROR)
+    return Grid(bp_rp, g, thin=thin, **values)
+
+
+def _fit_layer(
+    groups: Groups, known: KnownCells, layer: int
+) -> dict[str, Floats]:
+    chosen = known.points.bp_rp <= SPLIT_COLOUR if layer == GIANT else slice(None)
+    points = known.points[chosen]
+    known_stars = cells.total(cells.cell_of(points.bp_rp, points.g), np.nan_to_num(known.stars, nan=_ENOUGH_STARS)[chosen])
+    groups = _calibrators(groups, known_stars, layer)
+    surface, spread = _settle(groups, points)
+
+    bp_rp, g = np.meshgrid(*fitted_axes(), indexing="ij")
+    counts = cells.total(groups.cell, groups.count) + known_stars
+    if layer == GIANT:
+        counts = counts * (cells.COLOUR > SPLIT_COLOUR)
+    assumed = cells.total(groups.cell, groups.count * groups.assumed)
+    assumed_share = cells.blur(assumed, 0.2, 0.6) / (cells.blur(counts + assumed*0, 0.2, 0.6) + 1)
+    error = np.hypot(surface.error(cells.COLOUR, cells.G), _ASSUMED_TRANSITS_ERROR * np.minimum(assumed_share,1))
+    departure = surface.ln_sigma(cells.COLOUR, cells.G) - surface.trend(cells.COLOUR, cells.G)
+    return {
+        "ln_sigma": surface.trend(bp_rp, g) + _on_nodes(departure),
+        "map_err": np.exp(_on_nodes(np.log(error))),
+        "spread": _on_nodes(spread).clip(0),
+        "stars": cells.nearby(counts)[cells.cell_of(bp_rp, g)],
+    }
+
+
+def _calibrators(groups: Groups, known_stars: Floats, layer: int) -> Groups:
+    """The stars that calibrate a layer. Doubtful ones are used only where sure ones are few."""
+    belongs = groups.layer == layer
+    if layer == GIANT:
+        anchors = (cells.COLOUR > _GIANT_ANCHOR_COLOUR) & (cells.COLOUR < SPLIT_COLOUR)
+        belongs |= anchors[groups.cell]
+    sure = belongs & ~groups.assumed
+    thin = cells.nearby(cells.total(groups.cell, groups.count * sure) + known_stars) < _ENOUGH_STARS
+    return groups[sure | ((belongs | (groups.layer == UNKNOWN)) & thin[groups.cell])]
+
+
+def _settle(groups: Groups, known: Points) -> tuple[Surface, Floats]:
+    """Clip, take medians and smooth, until the map stops moving."""
+    bp_rp, g = groups.centroids()
+    default = Trend()(np.nan_to_num(bp_rp), np.nan_to_num(g))
+    occupied = ~np.isnan(g)
+
+    def smoothed(levels: Levels, smoothness: Smoothness) -> Surface:
+        cell, value, error = levels
+        own = Points(bp_rp[cell], g[cell], default[cell] + value, error, np.zeros(len(cell), bool))
+        return Surface(own + known, smoothness)
+
+    smoothness, spread, level = Smoothness(), TYPICAL_SPREAD, np.zeros(cells.COUNT)
+    surface = smoothed(first_guess(groups), smoothness)
+    # The spread waits until the map has found the single stars, or binaries would inflate it.
+    for stage in ("locate", "spread", "tune"):
+        if stage == "tune":
+            smoothness = surface.likeliest_smoothness()
+        for round_ in range(_MOST_ROUNDS):
+            latest = surface.ln_sigma(bp_rp[occupied], g[occupied]) - default[occupied]
+            change = latest - level[occupied]
+            level[occupied] = latest
+            if round_ and np.abs(change).sum() <= _TOLERANCE * len(change):
+                break
+            if stage != "locate":
+                spread = measure_spread(groups, level, spread)
+            surface = smoothed(clipped_medians(groups, level, spread), smoothness)
+    return surface, spread
+
+
+def _on_nodes(values: Floats) -> Floats:
+    """Values at the centres of the cells, as a smooth function on the map's nodes."""
+    colour, g = np.unique(cells.COLOUR), np.unique(cells.G)
+    box = [*COLOUR_RANGE, *G_RANGE]
+    return RectBivariateSpline(colour, g, values.reshape(cells.SHAPE), bbox=box)(*fitted_axes())
