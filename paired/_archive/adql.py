@@ -1,0 +1,123 @@
+"""Queries in plain ADQL, and the records that their replies become."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from paired._core.arrays import Ints
+from paired._core.errors import PairedError
+
+NULL_INTEGER = -1
+"""What a record holds for a missing integer. None that we ask for can be negative."""
+
+UPLOAD_NAME = "targets"
+UPLOADED = f"TAP_UPLOAD.{UPLOAD_NAME} AS t"
+
+Fields = Mapping[str, tuple[str, str]]
+"""For each field of a record: the ADQL that selects it, and its NumPy type."""
+
+
+class TooMuchError(PairedError):
+    """The reply would have more rows than the server sends."""
+
+
+class TooSlowError(TooMuchError):
+    """The query takes longer than the server, or we, will wait."""
+
+
+class RefusedError(PairedError):
+    """The server is there, but will not run the query."""
+
+
+@dataclass(frozen=True)
+class Query:
+    """What to select, and the rest of the query from its ``FROM`` on."""
+
+    fields: Fields
+    source: str
+    upload: Table | None = field(default=None, repr=False)
+    most_rows: int | None = None  # a reply of this many is surely whole
+
+    @property
+    def adql(self) -> str:
+        """The query's text."""
+        return f"SELECT {', '.join(adql for adql, _ in self.fields.values())} {self.source}"
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """How to ask for the rows that belong to each of many keys."""
+
+    fields: Fields
+    table: str
+    key: str
+    rest: str = ""  # further joins
+    condition: str = ""
+    key_type: str = "i8"
+    is_unique: bool = False  # a key has one row at most
+    upload_size: int = 10_000
+    inline_size: int = 1000
+
+    @property
+    def identity(self) -> str:
+        """Text that differs between look-ups that may give different rows."""
+        return repr((dict(self.fields), self.table, self.key, self.rest, self.condition))
+
+    def by_upload(self, keys: Sequence[Any]) -> Query:
+        """The query that joins the table to the uploaded keys."""
+        wanted = np.array(keys, np.int64 if self.key_type == "i8" else bytes)
+        source = f"FROM {UPLOADED} JOIN {self.table} ON {self.key} = t.wanted {self.rest}"
+        where = f" WHERE {self.condition}" if self.condition else ""
+        return self._query("t.wanted", source.rstrip() + where, keys, Table({"wanted": wanted}))
+
+    def inline(self, keys: Sequence[Any]) -> Query:
+        """The query that lists the keys in its text."""
+        test = f"IN ({', '.join(map(literal, keys))})" if keys[1:] else f"= {literal(keys[0])}"
+        conditions = " AND ".join(filter(None, [f"{self.key} {test}", self.condition]))
+        source = f"FROM {self.table} {self.rest}".rstrip()
+        return self._query(self.key, f"{source} WHERE {conditions}", keys)
+
+    def pair(self, keys: Sequence[Any], reply: np.ndarray) -> tuple[Ints, np.ndarray]:
+        """For each row of a reply, the place of its key; and the rows."""
+        if len(keys) == 1:  # SIMBAD answers with its own spelling of a name
+            return np.zeros(len(reply), np.int64), reply
+        place_of = {key: place for place, key in enumerate(keys)}
+        places = np.array([place_of.get(key, -1) for key in reply["key"].tolist()], np.int64)
+        return places[places >= 0], reply[places >= 0]
+
+    def _query(
+        self, key: str, source: str, keys: Sequence[Any], upload: Table | None = None
+    ) -> Query:
+        fields = {"key": (key, self.key_type), **self.fields}
+        return Query(fields, source, upload, len(keys) if self.is_unique else None)
+
+
+def literal(value: int | str) -> str:
+    """An integer or a text as it stands in a query. Whatever the text holds, it stays text."""
+    if isinstance(value, str):
+        # Some parsers strip comments before they look for strings.
+        pieces = re.split(r"(?<=-)(?=-)", value.replace("'", "''"))
+        return " || ".join(f"'{piece}'" for piece in pieces)
+    return str(int(value))
+
+
+def record_type(fields: Fields) -> np.dtype:
+    """The structured type of a query's rows."""
+    return np.dtype([(name, dtype) for name, (_, dtype) in fields.items()])
+
+
+def to_records(reply: np.ma.MaskedArray, fields: Fields) -> np.ndarray:
+    """A reply's columns, taken by their order since servers change the case of names."""
+    records = np.zeros(len(reply), record_type(fields))
+    for name, given in zip(fields, reply.dtype.names or (), strict=True):
+        values, wanted = np.ma.getdata(reply[given]), records.dtype[name]
+        if wanted == np.int64 and values.dtype.kind == "f":
+            raise ValueError(f"{given} has come as floating-point numbers")
+        missing = np.ma.getmaskarray(reply[given])
+        records[name][~missing] = values[~missing]
+        records[name][missing] = {"f": np.nan, "i": NULL_INTEGER}.get(wanted.kind, "")
+    return records

@@ -1,0 +1,153 @@
+"""Ask a service for any amount, in pieces that it can answer, each cached as it arrives."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from paired._archive.adql import (
+    Lookup,
+    Query,
+    RefusedError,
+    TooMuchError,
+    TooSlowError,
+    record_type,
+)
+from paired._archive.cache import Cache
+from paired._core.arrays import Ints
+from paired._core.progress import progress_bar
+
+if TYPE_CHECKING:
+    from paired._archive.service import Service
+
+_MOST_TIMEOUTS_IN_A_ROW = 6
+_SUCCESSES_BEFORE_GROWING = 4
+_ROOMY_REPLY = 20_000  # rows; twice this is still within ESA's limit
+
+
+class Client:
+    """Requests to one service. `probe_table` is one that it surely has. Use in a ``with`` block."""
+
+    def __init__(
+        self, service: "Service", probe_table: str, cache_lifetime: float = float("inf")
+    ) -> None:
+        self.service = service
+        self.probe_table = probe_table
+        self._cache_lifetime = cache_lifetime
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.service.close()
+
+    def cache(self, question: str) -> Cache:
+        """This service's answers to one kind of question."""
+        return Cache(self.service.address, question, self._cache_lifetime)
+
+    def look_up(self, lookup: Lookup, keys: Sequence[Any], task: str) -> tuple[Ints, np.ndarray]:
+        """Every row of each key: the key's place in `keys`, ascending, and the rows."""
+        cache = self.cache(lookup.identity)
+        distinct = sorted(set(keys))
+        answers = cache.get(distinct) if distinct else {}
+        if wanted := [key for key in distinct if key not in answers]:
+            with progress_bar(len(wanted), task) as bar:
+                for batch in self._fetch_batches(lookup, wanted):
+                    cache.put(batch)
+                    answers.update(batch)
+                    bar.update(len(batch))
+        dtype = record_type(lookup.fields)
+        values = [answers[key] for key in keys]
+        counts = np.array([len(value) for value in values], np.int64) // dtype.itemsize
+        return np.repeat(np.arange(len(keys)), counts), np.frombuffer(b"".join(values), dtype)
+
+    def sweep(
+        self, between: Callable[[int, int], Query], start: int, stop: int, step: int
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """The rows from `start` up to `stop`, slice by slice, each with where its slice ends.
+
+        `between` gives the query for a slice. It may change as the slices arrive.
+        """
+        cache = self.cache("slices")
+        pace = _Pace(self, step, largest=stop - start)
+        while start < stop:
+            remainder = between(start, stop)
+            key = f"{remainder.adql} {record_type(remainder.fields)}"
+            if stored := cache.get([key]).get(key):
+                end = int.from_bytes(stored[:8], "little", signed=True)
+                rows = np.frombuffer(stored[8:], record_type(remainder.fields))
+                pace.size = end - start
+            else:
+                end = min(start + pace.size, stop)
+                try:
+                    rows = self.service.fetch(between(start, end))
+                except TooMuchError as error:
+                    pace.shrink(end - start, error)
+                    continue
+                cache.put({key: end.to_bytes(8, "little", signed=True) + rows.tobytes()})
+            pace.succeed(has_room=len(rows) < _ROOMY_REPLY)
+            yield end, rows
+            start = end
+
+    def _fetch_batches(self, lookup: Lookup, keys: list[Any]) -> Iterator[dict[Any, bytes]]:
+        pace = _Pace(self, lookup.upload_size, largest=lookup.upload_size)
+        by_upload, start = self.service.takes_uploads, 0
+        while start < len(keys):
+            size = pace.size if by_upload else min(pace.size, lookup.inline_size)
+            batch = keys[start : start + size]
+            is_upload = by_upload and len(batch) > 1
+            try:
+                reply = self.service.fetch((lookup.by_upload if is_upload else lookup.inline)(batch))
+            except TooMuchError as error:
+                pace.shrink(len(batch), error)
+                continue
+            except RefusedError:
+                if not is_upload:
+                    raise
+                by_upload = False
+                continue
+            # Only now is it clear that the upload was refused, and not the query.
+            self.service.takes_uploads = by_upload
+            pace.succeed(has_room=True)
+            start += len(batch)
+            yield _by_key(lookup, batch, reply)
+
+
+class _Pace:
+    """How much to ask for at once: less after a failure, and slowly more again."""
+
+    def __init__(self, client: Client, size: int, largest: int) -> None:
+        self.size = size
+        self._client = client
+        self._largest = largest
+        self._timeouts = self._wait = 0
+        self._caution = _SUCCESSES_BEFORE_GROWING
+
+    def shrink(self, failed_size: int, error: TooMuchError) -> None:
+        is_slow = isinstance(error, TooSlowError)
+        self._timeouts += is_slow
+        if failed_size <= 1 or self._timeouts > _MOST_TIMEOUTS_IN_A_ROW:
+            raise error
+        if is_slow and self._timeouts == 1:
+            # If even this fails, the server is down and smaller queries will not help.
+            self._client.service.column_names(self._client.probe_table)
+        self.size = max(1, failed_size // (4 if is_slow else 2))
+        self._wait = self._caution
+
+    def succeed(self, *, has_room: bool) -> None:
+        self._timeouts = 0
+        if self._wait == 1:
+            self._caution *= 2
+        self._wait = max(self._wait - 1, 0)
+        if has_room and not self._wait:
+            self.size = min(2 * self.size, self._largest)
+
+
+def _by_key(lookup: Lookup, keys: list[Any], reply: np.ndarray) -> dict[Any, bytes]:
+    """The bytes of each key's records; none for a key that the server does not know."""
+    places, rows = lookup.pair(keys, reply)
+    order = np.argsort(places, kind="stable")
+    packed = rows[list(lookup.fields)][order].astype(record_type(lookup.fields))
+    edges = (np.searchsorted(places[order], np.arange(len(keys) + 1)) * packed.itemsize).tolist()
+    data = packed.tobytes()
+    return {key: data[edges[place] : edges[place + 1]] for place, key in enumerate(keys)}

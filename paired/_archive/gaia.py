@@ -1,0 +1,110 @@
+"""The table of Gaia sources on one mirror."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from astropy.table import MaskedColumn
+
+from paired._archive.adql import NULL_INTEGER, Fields, Lookup
+from paired._archive.client import Client
+from paired._archive.mirrors import STAR_COLUMNS, choose_mirror, spell_columns
+from paired._columns.results import result_column
+from paired._columns.schema import GAIA_COLUMNS, REQUIRED_COLUMNS
+from paired._core.arrays import Ints
+from paired._core.errors import PairedError
+from paired._core.release import RELEASE
+
+STAR_TYPE = np.dtype([(name, GAIA_COLUMNS[name].dtype) for name in STAR_COLUMNS])
+
+
+class Gaia(Client):
+    """A mirror of the Gaia archive. `signed_in` is a session that holds credentials for it."""
+
+    def __init__(self, tap_url: str | None, signed_in: Any = None, retries: int = 3) -> None:
+        from paired._archive.service import Service
+
+        self.mirror = choose_mirror(tap_url)
+        self.sources = f"{self.mirror.table} AS g"
+        service = Service(self.mirror.url, "The Gaia archive", signed_in, retries)
+        super().__init__(service, self.mirror.table)
+
+    @cached_property
+    def columns(self) -> dict[str, str]:
+        """The ADQL for each Gaia column that this mirror has."""
+        cache, table = self.cache("columns"), self.mirror.table
+        if stored := cache.get([table]).get(table):
+            return spell_columns(stored.decode().split("\n"))
+        names = self.service.column_names(table)
+        columns = self.usable_columns(names)
+        cache.put({table: "\n".join(names).encode()})
+        return columns
+
+    def usable_columns(self, names: Iterable[str]) -> dict[str, str]:
+        """As `columns`, for a table with these; it is refused if its stars cannot be scored."""
+        columns = spell_columns(names)
+        self.require(("source_id", *REQUIRED_COLUMNS), columns)
+        return columns
+
+    def require(self, names: Iterable[str], columns: Mapping[str, str] | None = None) -> None:
+        """Refuse a mirror that lacks any of these Gaia columns."""
+        have = self.columns if columns is None else columns
+        if lacking := [name for name in names if name not in have]:
+            raise PairedError(
+                f"{self.service.title} has no {', '.join(lacking)} in {self.mirror.table}. Choose "
+                "a full copy with --tap-url (tap_url=) or the setting paired.conf.tap_table."
+            )
+
+    def release_table(self, name: str) -> str:
+        """The full name of another of the release's tables."""
+        if self.mirror.schema is None:
+            raise PairedError(
+                f"{self.service.title} does not have {RELEASE.name}'s {name} table. "
+                "Use --tap-url esa (tap_url='esa')."
+            )
+        return f"{self.mirror.schema}.{name}"
+
+    def stars(self, source_ids: Ints) -> np.ndarray:
+        """One record for each id. All of it is missing if the id is 0 or unknown."""
+        asked = np.flatnonzero(source_ids > 0)
+        stars = blank_stars(len(source_ids))
+        if len(asked):
+            lookup = star_lookup(self.sources, self.columns)
+            places, rows = self.look_up(lookup, source_ids[asked].tolist(), "Gaia stars")
+            stars[asked[places]] = as_stars(rows)
+        return stars
+
+
+def star_fields(columns: Mapping[str, str], names: Iterable[str] = STAR_COLUMNS) -> Fields:
+    """What selects those of the Gaia columns that a mirror has."""
+    return {name: (columns[name], GAIA_COLUMNS[name].dtype) for name in names if name in columns}
+
+
+def star_lookup(sources: str, columns: Mapping[str, str]) -> Lookup:
+    """The look-up of stars by their ids."""
+    return Lookup(star_fields(columns), sources, columns["source_id"], is_unique=True)
+
+
+def blank_stars(count: int) -> np.ndarray:
+    """Records in which everything is missing."""
+    blank = tuple(np.nan if STAR_TYPE[name].kind == "f" else NULL_INTEGER for name in STAR_COLUMNS)
+    return np.full(count, np.array(blank, STAR_TYPE))
+
+
+def as_stars(rows: np.ndarray) -> np.ndarray:
+    """Whole records, from rows that may lack some of the columns."""
+    stars = blank_stars(len(rows))
+    for name in set(STAR_COLUMNS).intersection(rows.dtype.names or ()):
+        stars[name] = rows[name]
+    return stars
+
+
+def gaia_columns(stars: np.ndarray, names: Iterable[str] = STAR_COLUMNS) -> dict[str, MaskedColumn]:
+    """Fields of some records as table columns, with their masks, units and descriptions."""
+    columns = {}
+    for name in names:
+        known, values = GAIA_COLUMNS[name], stars[name].copy()
+        mask = None if values.dtype.kind == "f" else values == NULL_INTEGER
+        columns[name] = result_column(values, known.description, known.ucd, known.unit, mask)
+    return columns

@@ -1,0 +1,159 @@
+"""Add the Gaia columns that a table lacks."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from paired._archive.gaia import Gaia, gaia_columns
+from paired._archive.identify import Targets, identify, read_targets
+from paired._archive.matches import Matches
+from paired._archive.mirrors import STAR_COLUMNS
+from paired._archive.own_values import disagreements
+from paired._columns.gaia import GaiaView
+from paired._columns.identifiers import MATCHED_ID
+from paired._columns.names import Choices, plain_name
+from paired._columns.release import other_release
+from paired._columns.results import (
+    FLAGS_COLUMN,
+    attach,
+    flags_column,
+    own_columns,
+    read_flags,
+    result_column,
+)
+from paired._columns.schema import HELPFUL_COLUMNS, REQUIRED_COLUMNS
+from paired._columns.sky_arguments import read_epoch, read_radius
+from paired._core.arrays import Floats
+from paired._core.errors import InputError, warn
+from paired._core.flags import Flag
+from paired._core.release import RELEASE
+
+STEP = "gaia"
+_MATCH_RADIUS = "2 arcsec"
+_WIDEST_MATCH = "1 arcmin"
+# A table's own id and position say which star is meant, so they are never replaced.
+_VALUE_COLUMNS = tuple(name for name in STAR_COLUMNS if name not in ("source_id", "ra", "dec"))
+
+
+def lacks_gaia(table: Table, columns: Choices | None = None) -> bool:
+    """Whether the table cannot be scored without asking the archive."""
+    return bool(GaiaView(table, columns).lacking(REQUIRED_COLUMNS) or other_release(table, columns))
+
+
+def add_gaia(
+    table: Table,
+    *,
+    columns: Choices | None = None,
+    tap_url: str | None = None,
+    radius: Any = None,
+    epoch: Any = None,
+    overwrite_columns: bool = False,
+    signed_in: Any = None,
+) -> Table:
+    """The table with the DR3 columns that it lacked, and flags for stars not surely found."""
+    degrees = read_match_radius(radius)
+    year = None if epoch is None else read_epoch(epoch)
+    view = GaiaView(table, columns)
+    why_dr2 = other_release(table, columns)
+    wanted = view.lacking(STAR_COLUMNS)
+    if why_dr2:
+        wanted += _replacing_dr2(view, why_dr2, overwrite_columns)
+    if not overwrite_columns:
+        # Only a column that is scored is worth a complaint about its name.
+        scored = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS)
+        wanted = [name for name in wanted if name in scored or not _has_column(table, name)]
+    if not wanted:
+        return table.copy(copy_data=False)
+
+    targets = read_targets(table, columns or {}, year, is_dr2=bool(why_dr2))
+    with Gaia(tap_url, signed_in) as gaia:
+        matches, stars, separation = identify(gaia, targets, degrees)
+    is_found = stars["source_id"] > 0
+    if not why_dr2:
+        differing = disagreements(view, stars, is_found & ~matches.is_doubtful)
+        wanted += _replacing_own(view, differing, overwrite_columns)
+
+    added = {name: table[name] for name in own_columns(table, STEP)}
+    if not targets.has_dr3_column:
+        is_taken = _has_column(table, "source_id") or "source_id" in view
+        added[MATCHED_ID if is_taken else "source_id"] = gaia_columns(stars)["source_id"]
+    elif not targets.is_exact:
+        added[MATCHED_ID] = gaia_columns(stars)["source_id"]
+    added |= _match_columns(targets, matches, separation)
+    added |= gaia_columns(stars, [name for name in STAR_COLUMNS[1:] if name in wanted])
+    # An earlier run's doubt stays: the id that it added looks sure, but is no surer than it was.
+    flags = read_flags(table) & ~int(Flag.NOT_FOUND)
+    flags[~is_found] |= Flag.NOT_FOUND
+    flags[is_found & matches.is_doubtful] |= Flag.AMBIGUOUS_MATCH
+    added[FLAGS_COLUMN] = flags_column(flags)
+
+    settings = {"release": RELEASE.name, "url": gaia.service.address, "table": gaia.mirror.table}
+    if targets.uses_positions:
+        settings |= {"radius": f"{degrees * 3600:g} arcsec", "epoch": str(year or "")}
+    return attach(table, added, step=STEP, settings=settings, overwrite=overwrite_columns)
+
+
+def read_match_radius(radius: Any) -> float:
+    """The ``radius`` of a match by position, in degrees."""
+    given = _MATCH_RADIUS if radius is None else radius
+    return read_radius(given, bare_unit="arcsec", most=_WIDEST_MATCH)
+
+
+def _has_column(table: Table, name: str) -> bool:
+    return name in map(plain_name, table.colnames)
+
+
+def _replacing_dr2(view: GaiaView, why_dr2: str, overwrite: bool) -> list[str]:
+    """Every value of a DR2 table must give way to DR3's."""
+    names = [name for name in _VALUE_COLUMNS if name in view]
+    clashing = [name for name in names if _has_column(view.table, name)]
+    if clashing and not overwrite:
+        raise InputError(
+            f"The table is from Gaia DR2 ({why_dr2.rstrip('.')}), and cannot be scored as DR3. To "
+            f"fetch DR3's values in place of its {', '.join(clashing)}, use --overwrite-columns "
+            "(overwrite_columns=True)."
+        )
+    return names
+
+
+def _replacing_own(view: GaiaView, differing: dict[str, str], overwrite: bool) -> list[str]:
+    """Those of the table's disagreeing columns for which the archive's are added and scored."""
+    names = []
+    for name, how in differing.items():
+        is_in_the_way = _has_column(view.table, name)
+        cure = "Rename it, or replace it with --overwrite-columns (overwrite_columns=True)."
+        if view.choices and view.choices.get(name) and name not in own_columns(view.table, STEP):
+            warn(f"{how} It is used all the same, since it was chosen with --column (columns=).")
+        elif is_in_the_way and overwrite:
+            names.append(name)
+        elif not is_in_the_way:
+            names.append(name)
+            warn(
+                f"{how} DR3's values are added as {name} and used instead. To do that without this "
+                f"warning, use --column {name}= (columns={{{name!r}: None}})."
+            )
+        elif name in REQUIRED_COLUMNS:
+            raise InputError(f"{how} It cannot be scored with DR3's other values. {cure}")
+        else:
+            warn(f"{how} It is used all the same. {cure}")
+    return names
+
+
+def _match_columns(targets: Targets, matches: Matches, separation: Floats) -> dict[str, Any]:
+    columns = {}
+    if targets.uses_positions:
+        columns["match_separation"] = result_column(
+            separation * 3600,
+            "From the given position to the Gaia source, at one epoch",
+            "pos.angDistance",
+            "arcsec",
+        )
+    if not targets.is_exact:
+        columns["rival_source_id"] = result_column(
+            matches.rival,
+            "Another Gaia DR3 source that could be the target",
+            "meta.id.cross",
+            mask=np.equal(matches.rival, 0),
+        )
+    return columns

@@ -1,0 +1,101 @@
+"""Names as Gaia ids, or as positions, through SIMBAD."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from paired._archive.adql import Lookup
+from paired._archive.client import Client
+from paired._archive.cross_ids import match_dr2_ids
+from paired._archive.gaia import Gaia
+from paired._archive.matches import Matches
+from paired._columns.designations import DR2, DR3, is_well_known, parse_designation
+from paired._columns.positions import Positions
+from paired._core.arrays import Ints
+from paired._core.config import conf
+
+_CACHE_SECONDS = 30 * 86400  # unlike a Gaia release, SIMBAD changes
+_LONGEST_NAME = 200
+
+# SIMBAD ignores case and spacing when it compares names, so a reply may spell one otherwise. That
+# is why names that cannot be uploaded go one at a time.
+GAIA_NAMES = Lookup(
+    {"designation": ("other.id", "S40")},
+    "ident AS given",
+    "given.id",
+    rest="JOIN ident AS other ON other.oidref = given.oidref",
+    condition="other.id LIKE 'Gaia DR%'",
+    key_type="O",
+    inline_size=1,
+)
+_POSITIONS = Lookup(
+    {"ra": ("star.ra", "f8"), "dec": ("star.dec", "f8")},
+    "ident AS given",
+    "given.id",
+    rest="JOIN basic AS star ON star.oid = given.oidref",
+    key_type="O",
+    inline_size=1,
+)
+
+
+def open_simbad(retries: int = 3) -> Client:
+    """The configured SIMBAD service."""
+    from paired._archive.service import Service
+
+    return Client(Service(conf.simbad_url, "SIMBAD", retries=retries), "ident", _CACHE_SECONDS)
+
+
+def match_names(gaia: Gaia, names: Sequence[str]) -> Matches:
+    """The DR3 source that SIMBAD gives each name, or else the one that its DR2 source became."""
+    target, rows = _look_up(GAIA_NAMES, names)
+    parsed = [parse_designation(text.decode()) for text in rows["designation"].tolist()]
+    dr3, dr2 = (
+        np.array([value if kind == release else 0 for kind, value in parsed], np.int64)
+        for release in (DR3, DR2)
+    )
+    matches = Matches.best(len(names), target[dr3 > 0], dr3[dr3 > 0])
+    older = Matches.best(len(names), target[dr2 > 0], dr2[dr2 > 0])
+    only_older = np.flatnonzero(matches.is_open & ~older.is_open)
+    if len(only_older) and gaia.mirror.schema:
+        matches.fill(only_older, match_dr2_ids(gaia, older.source_id[only_older]))
+        matches.is_doubtful[only_older] |= older.is_doubtful[only_older]
+    return matches
+
+
+def locate(name: str) -> Positions | None:
+    """Where SIMBAD puts an object, which need not be a star."""
+    _, rows = _look_up(_POSITIONS, [name])
+    rows = rows[np.isfinite(rows["ra"])][:1]
+    return Positions(rows["ra"], rows["dec"]) if len(rows) else None
+
+
+def is_askable(name: str) -> bool:
+    """Whether SIMBAD could have the name: all of its own are plain ASCII."""
+    return 0 < len(name) <= _LONGEST_NAME and name.isascii() and name.isprintable()
+
+
+def _look_up(lookup: Lookup, names: Sequence[str]) -> tuple[Ints, np.ndarray]:
+    """The rows of the first spelling of each name that has any."""
+    spellings = [
+        (row, spelling)
+        for row, name in enumerate(names)
+        if is_askable(name)
+        for spelling in _spellings(name)
+    ]
+    with open_simbad() as simbad:
+        places, rows = simbad.look_up(lookup, [spelling for _, spelling in spellings], "Names")
+    target = np.array([row for row, _ in spellings], np.int64)[places]
+    _, first, inverse = np.unique(target, return_index=True, return_inverse=True)
+    is_first = places == places[first][inverse]
+    return target[is_first], rows[is_first]
+
+
+def _spellings(name: str) -> list[str]:
+    """The name; a planet's star; a proper name as SIMBAD files it."""
+    spellings = [name]
+    if planet := re.fullmatch(r"(.*\d|.* \w{3} ) ?[b-i]", name):
+        spellings.append(str(parse_designation(planet[1])[1]))
+    if not is_well_known(name) and not re.search(r"\d", name):
+        spellings.append(f"NAME {name}")
+    return spellings
