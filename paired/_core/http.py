@@ -116,7 +116,7 @@ class _PatientRetry(Retry):
     def increment(self, method: Any = None, url: Any = None, *args: Any, **kwargs: Any) -> Self:
         response = kwargs.get("response")
         waited = self.waited + (0 if response is None else self.get_retry_after(response) or 0)
-        if waited > max(conf.timeout, _LEAST_PATIENCE_SECONDS):
+        if waited > max(float(conf.timeout), _LEAST_PATIENCE_SECONDS):
             raise MaxRetryError(kwargs["_pool"], url, ResponseError("asked to wait too long"))
         retry = super().increment(method, url, *args, **kwargs)
         retry.waited = waited

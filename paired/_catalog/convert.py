@@ -1,0 +1,124 @@
+"""Turn the catalogue's table into a store, a chunk at a time."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from paired import _io
+from paired._catalog.choose import SourceTable
+from paired._catalog.disk import require_room
+from paired._catalog.schema import KNOWN_COLUMNS, known_names
+from paired._catalog.sky import sky_keys
+from paired._catalog.store import missing_value
+from paired._catalog.store_writer import INDEX_BYTES, NO_KEY, StoreWriter
+from paired._columns.identifiers import read_source_ids
+from paired._columns.names import Choices, list_names, plain_name
+from paired._columns.schema import GAIA_COLUMNS
+from paired._columns.values import read_numbers, split_mask
+from paired._core.arrays import Ints
+from paired._core.errors import InputError, warn
+from paired._core.files import atomic_path
+from paired._core.progress import progress_bar
+
+CHUNK_ROWS = 250_000
+
+
+def convert(
+    table: SourceTable, target: Path, source: dict[str, Any], choices: Choices | None = None
+) -> None:
+    """Write the store for `table`. It appears at `target` whole or not at all."""
+    chunks = _chunks(table)
+    first = next(chunks, None)
+    if first is None:
+        raise InputError(f"{table.name} has no rows, so it is not the catalogue.")
+    names = _stored_names(first, table.name, choices)
+    dtype = np.dtype([(ours, _stored_type(ours, first[theirs])) for ours, theirs in names.items()])
+    units = {ours: _stored_unit(ours, first[theirs]) for ours, theirs in names.items()}
+    if rows := _io.count_rows(table.path):
+        size = rows * (dtype.itemsize + 2 * INDEX_BYTES)
+        require_room(target.parent, size, f"The store for {table.name}")
+
+    with (
+        atomic_path(target) as temporary,
+        temporary.open("w+b") as file,
+        progress_bar(rows, "Indexing the catalogue") as bar,
+    ):
+        writer = StoreWriter(file, dtype)
+        for chunk in chain([first], chunks):
+            records = np.empty(len(chunk), dtype)
+            for ours, theirs in names.items():
+                records[ours] = _stored_values(chunk, ours, theirs, dtype[ours])
+            writer.add(records, _keys(records))
+            bar.update(len(chunk))
+        writer.finish(units, {**source, "name": table.name})
+
+
+def _chunks(table: SourceTable) -> Iterator[Table]:
+    return (chunk for chunk in _io.read_chunks(table.path, rows=CHUNK_ROWS) if len(chunk))
+
+
+def _stored_names(chunk: Table, source_name: str, choices: Choices | None) -> dict[str, str]:
+    """Our name to the file's for each column that is kept, in the file's order."""
+    known = {theirs: ours for ours, theirs in known_names(chunk.colnames, choices).items()}
+    names, left_out = {}, []
+    for theirs, column in chunk.columns.items():
+        ours = known.get(theirs, plain_name(theirs))
+        is_number = column.ndim == 1 and column.dtype.kind in "fiub"
+        is_free = ours and ours not in (*names, *KNOWN_COLUMNS, "separation", "rivals")
+        if theirs in known or (is_number and is_free):
+            names[ours] = theirs
+        else:
+            left_out.append(theirs)
+    if left_out:
+        warn(
+            f"The store keeps single numbers under names of their own, so it leaves out "
+            f"{list_names(left_out)} of {source_name}."
+        )
+    return names
+
+
+def _stored_type(name: str, column: Any) -> np.dtype:
+    """The file's own type where it can mark a missing value, so that values come back exactly."""
+    kind, size = column.dtype.kind, column.dtype.itemsize
+    is_count = name in GAIA_COLUMNS and GAIA_COLUMNS[name].dtype.startswith("i")
+    if name == "source_id":
+        return np.dtype("<i8")
+    if kind == "f":
+        return np.dtype("<f4" if size <= 4 else "<f8")
+    if kind in "iub" and (is_count or name not in KNOWN_COLUMNS):
+        return np.dtype(f"<i{min(2 * size, 8) if kind == 'u' else size}")
+    return np.dtype("<f8")
+
+
+def _stored_unit(name: str, column: Any) -> str | None:
+    if name in KNOWN_COLUMNS:
+        return KNOWN_COLUMNS[name].unit
+    return str(getattr(column, "unit", None) or "") or None
+
+
+def _stored_values(chunk: Table, ours: str, theirs: str, dtype: np.dtype) -> np.ndarray:
+    if ours == "source_id":
+        return _source_ids(chunk, theirs)
+    if dtype.kind == "f":
+        known = KNOWN_COLUMNS.get(ours)
+        return read_numbers(chunk[theirs], theirs, known.unit if known else None)
+    values, mask = split_mask(chunk[theirs])
+    return np.where(mask, missing_value(dtype), values.astype(dtype, casting="same_kind"))
+
+
+def _source_ids(chunk: Table, name: str) -> Ints:
+    ids = read_source_ids(chunk[[name]], {"source_id": name})
+    if ids is None:
+        raise InputError(f"The catalogue's column {name!r} does not hold Gaia DR3 ids.")
+    return ids.filled(NO_KEY)
+
+
+def _keys(records: np.ndarray) -> dict[str, Ints]:
+    keys = {"source_id": records["source_id"].copy()}
+    if {"ra", "dec"} <= set(records.dtype.names or ()):
+        keys["sky"] = sky_keys(records["ra"].astype(float), records["dec"].astype(float))
+    return keys

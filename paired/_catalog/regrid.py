@@ -1,0 +1,108 @@
+"""The noise map behind the catalogue, from the value that it gave each star.
+
+The map interpolates between its nodes, so the nodes' values are a linear least-squares problem.
+Its normal equations are sums over stars, and so can be built a chunk at a time.
+"""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import splu
+
+from paired._core.arrays import Floats
+from paired._noise.grid import Grid
+
+# Wider than any Gaia star with a velocity. The map is cut down to where the stars are.
+_COLOUR, _G = np.linspace(-2, 9, 221), np.linspace(0, 21, 211)
+_SHAPE = (len(_COLOUR), len(_G))
+_NODES = len(_COLOUR) * len(_G)
+_CORNERS = (0, 1, len(_G), len(_G) + 1)  # of a square, counted from its first node
+_NEARBY = (11, 13)  # nodes: within 0.25 in colour and 0.6 in G
+_THIN_STARS = 10
+# In stars' worth: enough to carry the map smoothly over gaps, too little to bend it elsewhere.
+_STIFFNESS, _TENSION = 0.1, 1e-6
+_LEAST_ERROR = 1e-6
+
+
+class Regridder:
+    """`add` the stars, then `solve`."""
+
+    def __init__(self) -> None:
+        self.stars = 0
+        pairs = combinations_with_replacement(range(len(_CORNERS)), 2)
+        self._products = {pair: np.zeros(_NODES) for pair in pairs}
+        self._sums = np.zeros((_NODES, 2))
+        self._sum_of_squares = 0.0
+        self._counts = np.zeros(_NODES, np.int64)
+
+    def add(self, bp_rp: Floats, g: Floats, ln_sigma: Floats, ln_sigma_err: Floats) -> None:
+        """Count the stars that have all four values."""
+        usable = np.isfinite(ln_sigma) & np.isfinite(ln_sigma_err) & (ln_sigma_err >= 0)
+        for axis, value in ((_COLOUR, bp_rp), (_G, g)):
+            usable &= (value > axis[1]) & (value < axis[-2])
+        x, row = np.modf((bp_rp[usable] - _COLOUR[0]) / (_COLOUR[1] - _COLOUR[0]))
+        y, column = np.modf((g[usable] - _G[0]) / (_G[1] - _G[0]))
+        square = (row * len(_G) + column).astype(np.int64)
+        weights = ((1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y)
+        # The error is fitted as its logarithm, which keeps it positive between the stars.
+        values = ln_sigma[usable], np.log(np.maximum(ln_sigma_err[usable], _LEAST_ERROR))
+
+        for (one, other), total in self._products.items():
+            total += np.bincount(square, weights[one] * weights[other], _NODES)
+        for corner, weight in zip(_CORNERS, weights, strict=True):
+            for total, value in zip(self._sums.T, values, strict=True):
+                total += np.bincount(square + corner, weight * value, _NODES)
+        self._sum_of_squares += np.square(values[0]).sum()
+        self._counts += np.bincount(square + (x > 0.5) * len(_G) + (y > 0.5), minlength=_NODES)
+        self.stars += len(square)
+
+    def solve(self) -> tuple[Grid, float]:
+        """The map, and the rms by which it misses the stars' ln σ. There must be a star."""
+        normal = self._normal_matrix()
+        ln_sigma, ln_error = splu((normal + _roughness()).tocsc()).solve(self._sums).T
+        misfit = self._sum_of_squares + ln_sigma @ (normal @ ln_sigma - 2 * self._sums[:, 0])
+
+        stars = ndimage.convolve(self._counts.reshape(_SHAPE), np.ones(_NEARBY), mode="constant")
+        (box,) = ndimage.find_objects((stars > 0).astype(int))
+        ln_sigma, ln_error = (
+            np.where(stars > 0, values.reshape(_SHAPE), np.nan) for values in (ln_sigma, ln_error)
+        )
+        values = {
+            "ln_sigma": ln_sigma,
+            "map_err": np.exp(ln_error),
+            "spread": np.where(stars > 0, 0, np.nan),
+            "stars": stars,
+            "thin": stars < _THIN_STARS,
+        }
+        # The paper has one map for dwarfs and giants.
+        layers = {name: np.stack([value[box]] * 2) for name, value in values.items()}
+        return Grid(_COLOUR[box[0]], _G[box[1]], **layers), np.sqrt(max(misfit, 0) / self.stars)
+
+    def _normal_matrix(self) -> sparse.csr_array:
+        matrix = sparse.csr_array((_NODES, _NODES))
+        for (one, other), total in self._products.items():
+            square = np.flatnonzero(total)
+            nodes = square + _CORNERS[one], square + _CORNERS[other]
+            part = sparse.csr_array((total[square], nodes), matrix.shape)
+            matrix += part if one == other else part + part.T
+        return matrix
+
+
+def _roughness() -> sparse.csr_array:
+    """The penalty on the map's curvature and, so that even one star has an answer, its slope."""
+    matrix = sparse.csr_array((_NODES, _NODES))
+    for weight, orders in (
+        (_STIFFNESS, (2, 0)),
+        (2 * _STIFFNESS, (1, 1)),
+        (_STIFFNESS, (0, 2)),
+        (_TENSION, (1, 0)),
+        (_TENSION, (0, 1)),
+    ):
+        by_colour, by_g = (
+            sparse.csr_array(np.diff(np.eye(size), order, axis=0))
+            for size, order in zip(_SHAPE, orders, strict=True)
+        )
+        differences = sparse.kron(by_colour, by_g, format="csr")
+        matrix += weight * (differences.T @ differences)
+    return matrix

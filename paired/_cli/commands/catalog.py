@@ -1,0 +1,123 @@
+"""``paired catalog``: download, match, search and compare with the published catalogue."""
+
+import argparse
+from typing import Any
+
+from paired._cli.options import add_column_option, add_command, add_output_options, say
+
+
+def register(commands: Any) -> None:
+    summary = "Use the catalogue published with the paper."
+    parser = commands.add_parser("catalog", help=summary, description=summary)
+    actions = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    download = add_command(actions, "download", "Fetch it (gigabytes) and index it.", _download)
+    download.add_argument("--zenodo-url", metavar="URL", help="the server that holds it")
+    download.add_argument("--list", action="store_true", help="only list the files and sizes")
+    _add_member_option(download)
+    add_column_option(download)
+
+    match = add_command(actions, "match", "Add its values to a table, by id or position.", _match)
+    match.add_argument("input", metavar="IN", help="a table with Gaia DR3 ids or positions")
+    add_output_options(match, required=True)
+    _add_catalog_options(match)
+    _add_match_options(match)
+    match.add_argument(
+        "--overwrite-columns", action="store_true", help="replace your own catalog_* columns"
+    )
+
+    cone = add_command(actions, "cone", "List its stars around a position.", _cone)
+    cone.add_argument("centre", metavar="POSITION", nargs="+", help='56.75 24.12, or "3:47 +24:07"')
+    cone.add_argument("--radius", required=True, help='with its unit: "20 arcmin"')
+    add_output_options(cone, required=True)
+    _add_catalog_options(cone)
+
+    compare = add_command(actions, "compare", "Set our values beside its own.", _compare)
+    compare.add_argument("input", metavar="IN", help="a result of paired annotate")
+    add_output_options(compare, required=False, plot=True)
+    _add_catalog_options(compare)
+    _add_match_options(compare)
+
+
+def _add_match_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--radius", help="for positions: arcsec, or with a unit (default: 2)")
+    parser.add_argument("--epoch", metavar="YEAR", help="the year of the positions")
+    add_column_option(parser)
+
+
+def _add_catalog_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--catalog", metavar="FILE", help="your copy, not the downloaded one")
+    _add_member_option(parser)
+
+
+def _add_member_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--member", metavar="NAME", help="which of several tables is the catalogue")
+
+
+def _open_catalog(arguments: argparse.Namespace) -> Any:
+    from paired._catalog import Catalog
+
+    return Catalog(arguments.catalog, member=arguments.member)
+
+
+def _download(arguments: argparse.Namespace) -> None:
+    from paired._catalog import Catalog, check_zenodo
+
+    if arguments.list:
+        print(f"Zenodo {check_zenodo(arguments.zenodo_url)}.")
+        return
+    catalog = Catalog.download(
+        zenodo_url=arguments.zenodo_url, member=arguments.member, columns=arguments.columns
+    )
+    say(f"{str(catalog).strip('<>')} is ready at {catalog.path}")
+
+
+def _match(arguments: argparse.Namespace) -> None:
+    from paired import _io
+    from paired._catalog.match import describe_matches
+
+    _io.check_output(arguments.output, overwrite=arguments.overwrite)
+    table = _io.read_table(arguments.input)
+    matched = _open_catalog(arguments).match(
+        table,
+        radius=arguments.radius,
+        epoch=arguments.epoch,
+        columns=arguments.columns,
+        overwrite_columns=arguments.overwrite_columns,
+    )
+    _io.write_table(matched, arguments.output, overwrite=arguments.overwrite)
+    say(describe_matches(matched))
+
+
+def _cone(arguments: argparse.Namespace) -> None:
+    from paired import _io
+
+    _io.check_output(arguments.output, overwrite=arguments.overwrite)
+    centre = " ".join(arguments.centre)
+    stars = _open_catalog(arguments).query_region(centre, radius=arguments.radius)
+    _io.write_table(stars, arguments.output, overwrite=arguments.overwrite)
+    say(f"{len(stars):,} stars of the catalogue are in the cone.")
+
+
+def _compare(arguments: argparse.Namespace) -> None:
+    from paired import _io
+    from paired._core.files import check_writable
+
+    if arguments.output:
+        _io.check_output(arguments.output, overwrite=arguments.overwrite)
+    if arguments.plot:
+        check_writable(arguments.plot, overwrite=arguments.overwrite)
+    table = _io.read_table(arguments.input)
+    comparison = _open_catalog(arguments).compare(
+        table, radius=arguments.radius, epoch=arguments.epoch, columns=arguments.columns
+    )
+    say(str(comparison))
+    if arguments.plot:
+        from paired.plot._catalog import QUANTITIES, catalog_comparison
+        from paired.plot._figure import saved_figure
+
+        with saved_figure(arguments.plot, overwrite=arguments.overwrite, columns=3) as axes:
+            for ax, quantity in zip(axes, QUANTITIES, strict=True):
+                catalog_comparison(comparison, quantity=quantity, ax=ax)
+    if arguments.output:
+        _io.write_table(comparison.stars, arguments.output, overwrite=arguments.overwrite)

@@ -1,0 +1,63 @@
+import pytest
+
+import paired
+from paired._cli.main import main
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs ``paired catalog`` in an empty folder; gives the exit status and all that it said."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        return main(["catalog", *map(str, words)]), "".join(capsys.readouterr())
+
+    return run
+
+
+def test_download_then_match(run, zenodo, published):
+    published[["source_id"]][:5].write("in.csv")
+    status, said = run("match", "in.csv", "-o", "out.ecsv")
+    assert (status, "paired catalog download" in said) == (1, True)
+
+    assert "'inferred.fits.gz' (" in run("download", "--list", "--zenodo-url", zenodo.url)[1]
+    assert not zenodo.fetched
+    assert "3,000 stars" in run("download", "--zenodo-url", zenodo.url)[1]
+
+    assert "5 of 5 stars" in run("match", "in.csv", "-o", "out.ecsv")[1]
+    expected = published["rv_pval"][:5].tolist()
+    assert paired.read("out.ecsv")["catalog_rv_pval"].tolist() == expected
+    assert paired.read("in.csv").with_catalog()["catalog_rv_pval"].tolist() == expected
+    assert "--overwrite" in run("match", "in.csv", "-o", "out.ecsv")[1]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "ecsv", "fits", "vot", "parquet", "h5"])
+def test_a_match_can_be_saved_and_matched_again(run, published, published_file, suffix):
+    targets = published["ra", "dec"][:3]
+    targets["dec"] += [0, 4 / 3600, 9 / 3600]
+    targets.write("in.csv")
+    run("match", "in.csv", "-o", f"a.{suffix}", "--catalog", published_file)
+    first = paired.read(f"a.{suffix}")
+    assert first["catalog_source_id"].tolist() == [published["source_id"][0], None, None]
+    _, said = run(
+        "match", f"a.{suffix}", "-o", "b.ecsv", "--catalog", published_file, "--radius", 5
+    )
+    assert "0 matched by id, 2 by position" in said
+    assert paired.read("b.ecsv").colnames == first.colnames
+
+
+def test_cone(run, published, published_file):
+    star = published[published["dec"] < 0][0]
+    options = ["--radius", "1 arcmin", "-o", "out.ecsv", "--catalog", published_file]
+    assert run("cone", star["ra"], star["dec"], *options)[0] == 0
+    assert paired.read("out.ecsv")["source_id"].tolist() == [star["source_id"]]
+
+
+def test_compare(run, published, published_file, tmp_path):
+    stars = published["source_id", "bp_rp", "phot_g_mean_mag"][:50]
+    stars["radial_velocity_error"], stars["rv_nb_transits"] = 0.3, 20
+    paired.annotate(stars, fetch=False, semiamplitude_below=0).write("in.ecsv")
+    options = ["--catalog", published_file, "--plot", "out.png", "-o", "out.csv"]
+    assert "50 of 50 stars have both p-values" in run("compare", "in.ecsv", *options)[1]
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+    assert "catalog_cause" in paired.read("out.csv").colnames
