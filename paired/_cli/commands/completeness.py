@@ -1,0 +1,135 @@
+"""``paired completeness``: the share of companions that would be flagged."""
+
+import argparse
+from typing import Any
+
+from paired._cli.options import (
+    add_column_option,
+    add_command,
+    add_noise_options,
+    add_output_options,
+    add_tap_option,
+    say,
+)
+
+_PAPER_BINS = ["semimajor_axis", "mass_ratio", "phot_g_mean_mag"]
+_PASSED_ON = (
+    "mass_ratio",
+    "semimajor_axis",
+    "period",
+    "eccentricity",
+    "inclination",
+    "mass",
+    "injections",
+    "seed",
+    "companion_light",
+    "noise_map",
+    "spread",
+    "columns",
+)
+
+
+def register(commands: Any) -> None:
+    """Add the command."""
+    summary = "inject companions, and count those that would be flagged"
+    parser = add_command(commands, "completeness", summary, run)
+    add = parser.add_argument
+    add("input", nargs="?", metavar="IN", help="your stars (default: Sun-like, G from 5 to 15)")
+    add(
+        "--by",
+        nargs="*",
+        metavar="NAME",
+        help="bin by any of mass_ratio, companion_mass, semimajor_axis, period, semiamplitude, "
+        "noise, rv_nb_transits, phot_g_mean_mag, star (default: separation and mass ratio)",
+    )
+    span: dict[str, Any] = {"type": float, "nargs": "+", "metavar": ("VALUE", "HIGH")}
+    add("--mass-ratio", **span, help="one value, or a log-uniform range (default: 1e-4 1)")
+    add("--semimajor-axis", **span, help="in AU (default: 0.01 1000)")
+    add("--period", **span, help="in days, instead of --semimajor-axis")
+    add("--eccentricity", type=float, help="default: uniform from 0 to 1")
+    add("--inclination", type=float, help="in degrees (default: random)")
+    add("--mass", type=float, help="of the primaries (default: column mass, else from colour)")
+    add("--injections", type=float, metavar="N", help="default: 1e6")
+    add("--seed", type=int, help="default: 0")
+    add(
+        "--companion-light",
+        choices=["double-lined", "blended", "none"],
+        help="what a luminous companion does (default: double-lined systems are withheld)",
+    )
+    add("--offline", action="store_true", help="never ask the archive")
+    add_output_options(parser, required=False, plot=True)
+    add_column_option(parser)
+    add_tap_option(parser)
+    add_noise_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Write the bins to a file, or print them."""
+    from paired._io import check_output, write_table
+    from paired._simulation import completeness
+    from paired.plot._completeness import completeness as draw
+    from paired.plot._figure import check_figure, saved_figure
+
+    if arguments.plot:
+        check_figure(arguments.plot, overwrite=arguments.overwrite)
+    if arguments.output:
+        check_output(arguments.output, overwrite=arguments.overwrite)
+    given = {name: value for name in _PASSED_ON if (value := getattr(arguments, name)) is not None}
+    is_paper = not ({"mass_ratio", "semimajor_axis", "period"} & set(given) or arguments.input)
+    by = _PAPER_BINS if arguments.by is None and is_paper else arguments.by
+    result = completeness(_read_stars(arguments), by=by, **given)
+
+    if arguments.plot:
+        with saved_figure(arguments.plot, overwrite=arguments.overwrite) as axes:
+            draw(result, ax=axes[0])
+    if arguments.output:
+        write_table(result, arguments.output, overwrite=arguments.overwrite)
+    elif not arguments.plot:
+        _show(result)
+    say(_summary(result))
+
+
+def _read_stars(arguments: argparse.Namespace) -> Any:
+    from paired._archive import add_gaia
+    from paired._columns.gaia import GaiaView
+    from paired._io import read_table
+
+    if arguments.input is None:
+        return None
+    table = read_table(arguments.input)
+    if arguments.offline or not GaiaView(table, arguments.columns).lacking(
+        ("bp_rp", "phot_g_mean_mag")
+    ):
+        return table
+    return add_gaia(table, columns=arguments.columns, tap_url=arguments.tap_url)
+
+
+def _show(result: Any) -> None:
+    from paired._simulation.tally import binned_by, pooled
+
+    names = binned_by(result)
+    if len(names) == 3 and "phot_g_mean_mag" in names:
+        names.remove("phot_g_mean_mag")
+    if len(names) != 2:
+        result[
+            [name for name in result.colnames if not name.endswith(("_low", "_high"))]
+        ].pprint_all()
+        return
+    rows, columns = ([f"{value:.2g}" for value in sorted(set(result[name]))] for name in names)
+    unit = f" ({result[names[0]].unit})" if result[names[0]].unit else ""
+    print(f"Per cent flagged, by {names[0]}{unit} (down) and {names[1]} (across)")
+    print(" " * 8 + "".join(f"{label:>8}" for label in columns))
+    for label, shares in zip(rows, pooled(result, names), strict=True):
+        print(
+            f"{label:>8}" + "".join(f"{100 * share:8.0f}" for share in shares).replace("nan", "  -")
+        )
+
+
+def _summary(result: Any) -> str:
+    from paired._simulation.tally import pooled
+
+    flagged, withheld = (pooled(result, [], name) for name in ("recovered", "withheld"))
+    return (
+        f"{result['injected'].sum():,} simulated companions: {flagged:.1%} flagged (p < 0.001), "
+        f"{withheld:.1%} withheld by DR3."
+    )

@@ -1,0 +1,126 @@
+"""Physical quantities from columns and arguments, refused by name if they cannot be real."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from astropy import units as u
+from astropy.table import Table
+
+from paired._columns.names import Choices, find_column
+from paired._columns.values import read_numbers
+from paired._core.arrays import Bools, Floats
+from paired._core.errors import InputError
+from paired._core.release import RELEASE
+from paired._model.scatter import MAX_TRANSITS
+
+
+@dataclass(frozen=True)
+class _Rule:
+    unit: str | None
+    demand: str
+    holds: Callable[[Floats], Bools]
+
+
+def _between(low: float, high: float, unit: str, unit_name: str = "") -> _Rule:
+    demand = f"from {low:g} to {high:g} {unit_name}".rstrip()
+    return _Rule(unit, demand, lambda x: (x >= low) & (x <= high))
+
+
+_RULES = {
+    "mass": _between(0.01, 300, "solMass", "solar masses"),
+    "mass_ratio": _between(0, 1e9, "1"),
+    "semimajor_axis": _between(1e-5, 1e7, "AU", "AU"),
+    "period": _between(1e-4, 1e14, "d", "days"),
+    "eccentricity": _Rule("1", "at least 0 and below 1", lambda x: (x >= 0) & (x < 1)),
+    "inclination": _between(0, 180, "deg", "degrees"),
+    "weight": _Rule(None, "finite and not negative", lambda x: (x >= 0) & (x < np.inf)),
+    "rv_time_duration": _between(0, 10 * RELEASE.observing_days, "d", "days"),
+    "rv_nb_transits": _Rule(
+        None,
+        f"a whole number from 2 to {MAX_TRANSITS}",
+        lambda x: (x >= 2) & (x <= MAX_TRANSITS) & (x == np.floor(x)),
+    ),
+}
+
+
+def read_column(
+    table: Table, name: str, choices: Choices | None = None, *, where: Bools | None = None
+) -> Floats:
+    """A column in our units, NaN where it or a cell is missing. Only rows `where` are checked."""
+    own_name = find_column(table.colnames, name, choices)
+    if own_name is None:
+        return np.full(len(table), np.nan)
+    values = read_numbers(table[own_name], own_name, _RULES[name].unit)
+    if where is not None:
+        values[~where] = np.nan
+    bad = ~(_RULES[name].holds(values) | np.isnan(values))
+    if bad.any():
+        row = int(bad.argmax())
+        raise InputError(
+            f"{name} must be {_RULES[name].demand}, but column {own_name!r} has {values[row]:g} "
+            f"at index {row} ({bad.sum():,} such in all). Check its values and its unit."
+        )
+    return values
+
+
+def require_values(values: Floats, name: str, where: Bools | bool = True) -> None:
+    """Refuse a quantity that is missing from a row that needs it."""
+    missing = np.isnan(values) & where
+    if missing.any():
+        raise InputError(
+            f"{name} is missing at index {missing.argmax()} ({missing.sum():,} of {len(values):,} "
+            "rows). Give it in a column of that name."
+        )
+
+
+def read_argument(given: Any, name: str) -> Floats:
+    """A number, a Quantity or a list of them, as a flat array in our units."""
+    rule = _RULES[name]
+    values = in_unit(given, rule.unit, name)
+    if not len(values) or not rule.holds(values).all():
+        raise InputError(f"{name} must be {rule.demand}, not {given}.")
+    return values
+
+
+def read_optional(given: Any, name: str) -> float | None:
+    """One number in our units, or None."""
+    if given is None:
+        return None
+    values = read_argument(given, name)
+    if len(values) > 1:
+        raise InputError(f"{name} must be one number, not {len(values)}.")
+    return float(values[0])
+
+
+def in_unit(given: Any, unit: str | None, name: str) -> Floats:
+    """A flat array in `unit`, which bare numbers are taken to have."""
+    try:
+        return np.ravel(u.Quantity(given, unit or "", dtype=np.float64).value)
+    except (TypeError, ValueError):
+        kind = "plain numbers" if unit in (None, "1") else f"numbers, in a unit like {unit}"
+        raise InputError(f"{name} must be {kind}, not {given!r}.") from None
+
+
+def check_count(given: Any, name: str, least: int = 1) -> int:
+    """A whole number of things; 1e6 will do."""
+    whole = isinstance(given, Integral) or (isinstance(given, float) and given.is_integer())
+    if not whole or given < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {given!r}.")
+    return int(given)
+
+
+def check_level(level: Any, least: float = 0.5, most: float = 0.999) -> None:
+    """Refuse a confidence level that the method cannot give."""
+    if not (isinstance(level, Real) and least <= float(level) <= most):
+        raise InputError(f"level must be from {least:g} to {most:g}, not {level!r}.")
+
+
+def make_rng(seed: Any) -> np.random.Generator:
+    """NumPy's generator, with a clear refusal of a bad seed."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.") from None

@@ -1,0 +1,132 @@
+"""Limits on an orbit's size from a star's scatter, by the CLs method.
+
+A size is excluded when P(less scatter than seen | that size) / P(less scatter | no orbit) is
+small. The ratio keeps a star that is quiet by luck from excluding what it could not have shown.
+It needs no prior on the size, and for a strong signal it gives the usual confidence limits.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+
+import numpy as np
+
+from paired._core.arrays import Floats
+from paired._simulation import likelihood
+from paired._simulation.observe import Hosts
+from paired._simulation.orbits import projection, random_sin_inclination
+from paired._simulation.templates import (
+    LogDistribution,
+    even_numbers,
+    template_curves,
+    template_transits,
+)
+
+_LONGEST_PERIOD, _MOST_ECCENTRICITY = 800.0, 0.9  # as in the prior of the semi-amplitude
+_SPAN_STEP = np.log(1.3)
+# Below this range an orbit is a straight line; above it, its phases are random.
+_LN_CYCLES_RANGE = np.log([1e-4, 30.0])
+_LN_SIZES = np.arange(-8, 20, 0.05)
+_STARS_AT_ONCE = 10_000
+
+Shapes = Callable[[int, int], LogDistribution]
+"""From N and a node of the time span to the rms velocities of orbits of unit size."""
+
+
+def semiamplitude_bounds(hosts: Hosts, scatter: Floats, level: float) -> Floats:
+    """Upper limits on K."""
+    spans = np.log(hosts.duration)[:, None]
+    return _bounds(hosts, scatter, spans, _unit_semiamplitudes, np.array([level]))[0, :, 0]
+
+
+def speed_bounds(
+    hosts: Hosts,
+    scatter: Floats,
+    periods: Floats,
+    eccentricity: float | None,
+    inclination: float | None,
+    level: float,
+) -> Floats:
+    """The lower limit, median and upper limit of the circular speed, by star and period."""
+    ln_cycles = np.log(hosts.duration[:, None] / periods)
+    spans = np.nan_to_num(ln_cycles).clip(*_LN_CYCLES_RANGE)
+    shapes = partial(_unit_speeds, eccentricity, inclination)
+    speeds = _bounds(hosts, scatter, spans, shapes, np.array([1 - level, 0.5, level]))
+    return speeds * np.exp(np.maximum(spans - ln_cycles, 0))
+
+
+def _bounds(hosts: Hosts, scatter: Floats, spans: Floats, shapes: Shapes, levels: Floats) -> Floats:
+    ln_scatter = likelihood.ln_scatter(scatter, hosts)
+    counts = template_transits(hosts.n_transits)
+    ln_bounds = np.zeros((len(levels), *spans.shape))
+    order = np.argsort(counts, kind="stable")
+    for start in range(0, len(order), _STARS_AT_ONCE):
+        part = order[start : start + _STARS_AT_ONCE]
+        for n in np.unique(counts[part]):
+            rows = part[counts[part] == n]
+            weights = _ratio_weights(hosts[rows], ln_scatter[rows])
+            ln_bounds[:, rows] = _between_nodes(
+                weights, spans[rows], partial(shapes, int(n)), levels
+            )
+    return np.exp(ln_bounds + (ln_scatter - np.log(hosts.n_transits - 1) / 2)[:, None])
+
+
+def _ratio_weights(hosts: Hosts, ln_scatter: Floats) -> Floats:
+    """For each star, how far the CLs ratio falls across each cell of ln(A/x)."""
+    weights = np.empty((len(hosts), len(likelihood.RATIOS)))
+    for n, rows in likelihood.batches(hosts.n_transits):
+        table = likelihood.exclusion_weights(n - 1)
+        nodes, along = likelihood.noise_weights(
+            ln_scatter[rows] - hosts.ln_sigma[rows], hosts.ln_sigma_err[rows]
+        )
+        spread_out = np.zeros((len(rows), len(table)))
+        np.add.at(spread_out, (np.arange(len(rows))[:, None], nodes), along)
+        weights[rows] = spread_out @ table
+    return weights / weights.sum(1, keepdims=True)
+
+
+def _between_nodes(
+    weights: Floats, spans: Floats, shapes: Callable[[int], LogDistribution], levels: Floats
+) -> Floats:
+    """Quantiles of ln size at the two nodes about each span, interpolated."""
+    position = spans / _SPAN_STEP
+    result = np.zeros((len(levels), *spans.shape))
+    for node in np.unique([np.floor(position), np.ceil(position)]):
+        nearness = np.maximum(1 - np.abs(position - node), 0)
+        rows = np.flatnonzero(nearness.any(1))
+        smaller = 1 - shapes(int(node)).below(likelihood.RATIOS[:, None] - _LN_SIZES)
+        cumulative = weights[rows] @ smaller
+        for out, level in zip(result, levels, strict=True):
+            out[rows] += nearness[rows] * _crossing(cumulative, level)[:, None]
+    return result
+
+
+def _crossing(cumulative: Floats, level: float) -> Floats:
+    after = (cumulative < level).sum(1).clip(1, len(_LN_SIZES) - 1)
+    low, high = np.take_along_axis(cumulative, after[:, None] + [-1, 0], 1).T
+    share = ((level - low) / np.maximum(high - low, 1e-300)).clip(0, 1)
+    return _LN_SIZES[after - 1] + share * (_LN_SIZES[1] - _LN_SIZES[0])
+
+
+@lru_cache(maxsize=1024)
+def _unit_semiamplitudes(n: int, node: int) -> LogDistribution:
+    of_period, of_eccentricity = even_numbers()[:2]
+    cycles = np.exp(node * _SPAN_STEP) / _LONGEST_PERIOD**of_period
+    curves = template_curves(n, cycles, _MOST_ECCENTRICITY * of_eccentricity)
+    return LogDistribution(np.sqrt(curves.squares / (n - 1)))
+
+
+@lru_cache(maxsize=1024)
+def _unit_speeds(
+    eccentricity: float | None, inclination: float | None, n: int, node: int
+) -> LogDistribution:
+    of_tilt, of_eccentricity, of_period = even_numbers()[:3]
+    # A band of periods: real transits are not so regular that one exact period stands out.
+    cycles = np.exp((node + of_period - 0.5) * _SPAN_STEP)
+    e = _MOST_ECCENTRICITY * of_eccentricity
+    if eccentricity is not None:
+        e = np.full_like(e, eccentricity)
+    tilt = random_sin_inclination(of_tilt)
+    if inclination is not None:
+        tilt = np.full_like(tilt, np.sin(np.radians(inclination)))
+    curves = template_curves(n, cycles, e)
+    return LogDistribution(projection(tilt, e) * np.sqrt(curves.squares / (n - 1)))

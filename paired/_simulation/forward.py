@@ -1,0 +1,207 @@
+"""`simulate`: a table of physical systems gains the columns that Gaia would publish."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from paired._columns.frames import as_table, like_input
+from paired._columns.gaia import GaiaView
+from paired._columns.names import Choices, find_column
+from paired._columns.results import attach, own_columns, result_column
+from paired._columns.schema import GAIA_COLUMNS
+from paired._core.arrays import Bools, Floats
+from paired._core.errors import InputError, warn
+from paired._core.files import PathLike
+from paired._core.release import RELEASE
+from paired._model.photometry import estimate_grvs
+from paired._noise import NoiseMap, look_up, resolve_noise_map
+from paired._simulation.checks import make_rng, read_column, require_values
+from paired._simulation.light import CompanionLight, check_companion_light, excess_light
+from paired._simulation.observe import Companions, Hosts, observe
+from paired._simulation.orbits import period_of, semimajor_axis_of
+from paired._simulation.transits import draw_duration, draw_transits
+
+_STEP = "simulation"
+_ORBIT_TOLERANCE = 0.01
+_DRAWN_IF_BLANK = (
+    "rv_nb_transits",
+    "rv_time_duration",
+    "period",
+    "semimajor_axis",
+    "eccentricity",
+    "inclination",
+)
+
+_TRUTH_COLUMNS = {
+    "period": ("Orbital period", "time.period", "d"),
+    "semimajor_axis": ("Semi-major axis of the relative orbit", "phys.size.smajAxis", "AU"),
+    "eccentricity": ("Eccentricity", "src.orbital.eccentricity", None),
+    "inclination": ("Inclination; 90 is edge-on", "src.orbital.inclination", "deg"),
+    "true_semiamplitude": ("The primary's K", "spect.dopplerVeloc.opt", "km / s"),
+    "true_noise": ("The star's own noise per transit", "stat.stdev", "km / s"),
+    "double_lined": ("Withheld for showing two sets of lines", "meta.code", None),
+}
+
+
+def simulate(
+    systems: Any,
+    *,
+    seed: int | np.random.Generator | None = None,
+    noise_map: NoiseMap | PathLike | None = None,
+    spread: bool = True,
+    companion_light: CompanionLight = "double-lined",
+    columns: Choices | None = None,
+    overwrite_columns: bool = False,
+) -> Any:
+    """Simulate what Gaia DR3 would publish for single stars and binaries.
+
+    Parameters
+    ----------
+    systems : `~astropy.table.Table`, `~astropy.table.QTable` or `~pandas.DataFrame`
+        One row a system, with ``bp_rp``, ``phot_g_mean_mag``, ``mass`` (the primary's),
+        ``mass_ratio`` (0 is single) and ``semimajor_axis`` or ``period``. ``parallax``,
+        ``eccentricity``, ``inclination``, ``rv_nb_transits`` and ``rv_time_duration`` are used
+        where given; the last four are drawn where not. Columns without units are in solar masses,
+        AU, days, mas and degrees.
+    seed : int or `~numpy.random.Generator`, optional
+        The same seed and table give the same result.
+    noise_map : `NoiseMap` or path, optional
+        The map that each star's noise is drawn from.
+    spread : bool
+        Whether stars of one colour and magnitude differ in noise.
+    companion_light : {"double-lined", "blended", "none"}
+        With "double-lined", a dwarf companion with a fifth of the primary's light or more has the
+        system withheld if their lines lie over 26 km/s apart (rms over the transits). "blended"
+        also lets lines that are closer than that dilute the motion. "none" is for dark companions.
+    columns : dict, optional
+        Which of your columns is which, as in ``{"mass": "mstar"}``.
+    overwrite_columns : bool
+        Whether to replace columns of your own, such as a real ``radial_velocity_error``.
+
+    Returns
+    -------
+    table
+        Of the type given, row for row, and ready for `annotate`. It gains Gaia's velocity columns,
+        masked where DR3 would withhold them or the star is off the noise map; the orbital
+        elements that it lacked; and ``true_semiamplitude``, ``true_noise`` and ``double_lined``.
+
+    Examples
+    --------
+    >>> from astropy.table import Table
+    >>> systems = Table({"bp_rp": [0.82], "phot_g_mean_mag": [9.0], "mass": [1.0],
+    ...                  "mass_ratio": [0.3], "period": [30.0], "eccentricity": [0.0],
+    ...                  "inclination": [90.0]})
+    >>> print(f"{simulate(systems, seed=1)['true_semiamplitude'][0]:.1f}")
+    17.3
+    """
+    check_companion_light(companion_light)
+    whole = as_table(systems)
+    table = whole.copy(copy_data=False)
+    table.remove_columns(own_columns(whole, _STEP))
+    gaia = GaiaView(table, columns)
+    gaia.require(("bp_rp", "phot_g_mean_mag", "mass", "mass_ratio"))
+    bp_rp, g, parallax = gaia["bp_rp"], gaia["phot_g_mean_mag"], gaia["parallax"]
+    rng = make_rng(seed)
+    chosen_map = resolve_noise_map(noise_map)
+
+    values = _read_orbits(table, columns, rng) | _read_transits(table, columns, rng)
+    noise = look_up(chosen_map, bp_rp, g, parallax)
+    hosts = Hosts(
+        values["mass"],
+        excess_light(values["mass"], bp_rp, g, parallax),
+        noise.ln_sigma,
+        noise.error(spread),
+        values["rv_nb_transits"].astype(np.int64),
+        values["rv_time_duration"],
+    )
+    sin_inclination = np.sin(np.radians(values["inclination"]))
+    companions = Companions(
+        values["mass_ratio"], values["period"], values["eccentricity"], sin_inclination
+    )
+    seen = observe(hosts, companions, companion_light, rng)
+
+    withheld = np.isnan(seen.error)
+    measured = {
+        "radial_velocity": seen.velocity,
+        "radial_velocity_error": seen.error,
+        "rv_method_used": 1.0 + (estimate_grvs(bp_rp, g) > RELEASE.faint_method_grvs),
+        "true_semiamplitude": seen.semiamplitude,
+        "true_noise": seen.sigma,
+        "double_lined": seen.double_lined,
+    }
+    added = {name: _described(name, column, withheld) for name, column in measured.items()}
+    completed = {}
+    for name in _DRAWN_IF_BLANK:
+        if (own_name := gaia.name_of(name)) is None:
+            added[name] = _described(name, values[name], withheld)
+        elif (np.isnan(gaia[name]) & ~np.isnan(values[name])).any():
+            completed[own_name] = _described(name, values[name], np.zeros(len(table), bool))
+
+    settings = {"noise_map": chosen_map.checksum, "spread": spread, "light": companion_light}
+    if isinstance(seed, int | np.integer):
+        settings["seed"] = int(seed)
+    result = attach(whole, added, step=_STEP, settings=settings, overwrite=overwrite_columns)
+    for own_name, column in completed.items():
+        result[own_name] = column
+    return like_input(result, systems)
+
+
+def _read_orbits(
+    table: Table, columns: Choices | None, rng: np.random.Generator
+) -> dict[str, Floats]:
+    mass, mass_ratio = (read_column(table, name, columns) for name in ("mass", "mass_ratio"))
+    require_values(mass, "mass")
+    require_values(mass_ratio, "mass_ratio")
+    binary, total_mass = mass_ratio > 0, mass * (1 + mass_ratio)
+    period, axis, eccentricity, inclination = (
+        read_column(table, name, columns, where=binary)
+        for name in ("period", "semimajor_axis", "eccentricity", "inclination")
+    )
+
+    implied = period_of(axis, total_mass)
+    clashing = np.abs(implied / period - 1) > _ORBIT_TOLERANCE
+    if clashing.any():
+        raise InputError(
+            f"period and semimajor_axis break Kepler's third law at index {clashing.argmax()}. "
+            "Give only one of them."
+        )
+    period = _given_or(period, implied)
+    require_values(period, "semimajor_axis or period", binary)
+
+    own_name = find_column(table.colnames, "inclination", columns)
+    unitless = own_name is not None and getattr(table[own_name], "unit", None) is None
+    if unitless and 1 < np.nanmax(inclination, initial=0) <= np.pi:
+        warn("inclination has no unit, so it is taken in degrees, but it looks like radians.")
+
+    uniform = np.where(binary, rng.random((2, len(table))), np.nan)
+    return {
+        "mass": mass,
+        "mass_ratio": mass_ratio,
+        "period": period,
+        "semimajor_axis": _given_or(axis, semimajor_axis_of(period, total_mass)),
+        "eccentricity": _given_or(eccentricity, uniform[0]),
+        "inclination": _given_or(inclination, np.degrees(np.arccos(uniform[1]))),
+    }
+
+
+def _read_transits(
+    table: Table, columns: Choices | None, rng: np.random.Generator
+) -> dict[str, Floats]:
+    n = _given_or(read_column(table, "rv_nb_transits", columns), draw_transits(len(table), rng))
+    duration = _given_or(read_column(table, "rv_time_duration", columns), draw_duration(n, rng))
+    return {"rv_nb_transits": n, "rv_time_duration": duration}
+
+
+def _given_or(given: Floats, otherwise: np.ndarray) -> Floats:
+    return np.where(np.isnan(given), otherwise, given)
+
+
+def _described(name: str, values: np.ndarray, withheld: Bools) -> Any:
+    if name in _TRUTH_COLUMNS:
+        return result_column(values, *_TRUTH_COLUMNS[name])
+    known = GAIA_COLUMNS[name]
+    description = f"Simulated. {known.description}"
+    return result_column(
+        values.astype(known.dtype), description, known.ucd, known.unit, withheld.copy()
+    )

@@ -1,0 +1,143 @@
+"""The comparisons of section 3 of Chance et al. (arXiv:2206.11275), beside its figures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from astropy.table import Table
+
+from paired._columns.gaia import GaiaView
+from paired._columns.names import Choices
+from paired._columns.values import split_mask
+from paired._core.arrays import Bools, Floats
+from paired._core.errors import InputError
+from paired._model.scatter import CANDIDATE_PVALUE
+from paired._simulation.sample import exact_ids, repeated_rows
+from paired._validation.known import double_lined, known_semiamplitudes, require_column
+
+_SOLUTION = "nss_solution_type"
+_MOST_GROUPS = 30
+_GOF_LIMIT = 4
+_PVALUE_TOLERANCE = 0.1
+_PAPER_FLAGGED = "82.8% of SB9; 73% of eclipsing binaries; 14.4% of all"
+_PAPER_FLAGGED_ORBITS = {"all": "75%", "SB1": "98%"}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One figure of ours from `total` stars, and the paper's where it has one."""
+
+    name: str
+    value: float
+    total: int
+    paper: str = ""
+    is_share: bool = True
+
+    def __str__(self) -> str:
+        ours = f"{self.value:.1%}" if self.is_share else f"{self.value:.2f}"
+        return f"  {self.name:<40}{ours:>7}{self.total:>9,}   {self.paper}".rstrip()
+
+
+@dataclass(frozen=True)
+class Report:
+    """The measures of each group of stars, and the rows that each group counts."""
+
+    measures: dict[str, list[Measure]]
+    rows: dict[str, Bools]
+    notes: list[str]
+
+    def __str__(self) -> str:
+        lines = list(self.notes)
+        for group, measures in self.measures.items():
+            lines += ["", f"{group:<42}{'ours':>7}{'stars':>9}   paper", *map(str, measures)]
+        return "\n".join(lines)
+
+
+def compare(
+    scored: Table,
+    *,
+    known_k: str | None = None,
+    group_by: str | None = None,
+    columns: Choices | None = None,
+) -> Report:
+    """Compare a result of `annotate` with what else its table says of the stars."""
+    view = GaiaView(scored, columns)
+    has_pvalue = ~np.isnan(view["rv_pval"])
+    if not has_pvalue.any():
+        raise InputError(f"None of the {len(scored):,} rows has a p-value: nothing to compare.")
+    k_name, k = known_semiamplitudes(scored, known_k)
+    two_sets = double_lined(scored)
+    # Gaia's scatter need not follow the primary's K when two sets of lines blend.
+    k[two_sets] = np.nan
+    ids = exact_ids(scored, columns)
+
+    measures, counted = {}, {}
+    for group, rows in _groups(scored, group_by, two_sets).items():
+        rows = rows & has_pvalue
+        if ids is not None:
+            # Of a star's several rows, one with an orbit stands for it.
+            order = np.flatnonzero(rows)[np.argsort(np.isnan(k[rows]), kind="stable")]
+            rows[order[repeated_rows(ids[order])]] = False
+        if rows.any():
+            paper = _paper_flagged(scored, group)
+            found = _measure(GaiaView(scored[rows], columns), k[rows], paper)
+            measures[group], counted[group] = [each for each in found if each.total], rows
+
+    notes = [f"{len(scored):,} rows, {has_pvalue.sum():,} with a p-value."]
+    if repeats := has_pvalue.sum() - counted["all"].sum():
+        notes.append(f"Rows that repeat a star, which counts once in each group: {repeats:,}.")
+    if k_name is not None:
+        notes.append(f"The known K is column {k_name!r}; flagged single-lined stars are compared.")
+    return Report(measures, counted, notes)
+
+
+def _groups(table: Table, group_by: str | None, two_sets: Bools) -> dict[str, Bools]:
+    groups = {"all": np.ones(len(table), bool)}
+    if group_by is None and _SOLUTION in table.colnames:
+        group_by = _SOLUTION
+    if group_by is None:
+        return groups | (
+            {"single-lined": ~two_sets, "double-lined": two_sets} if two_sets.any() else {}
+        )
+    require_column(table, group_by, "the groups")
+    values, mask = split_mask(table[group_by])
+    labels = np.where(mask, "(blank)", np.strings.strip(values.astype(str)))
+    if len(distinct := np.unique(labels)) > _MOST_GROUPS:
+        raise InputError(
+            f"Column {group_by!r} has {len(distinct):,} different values. Group by one that has "
+            f"at most {_MOST_GROUPS}."
+        )
+    prefix = "" if group_by == _SOLUTION else f"{group_by} = "
+    return groups | {f"{prefix}{label}": labels == label for label in distinct}
+
+
+def _paper_flagged(table: Table, group: str) -> str:
+    if _SOLUTION in table.colnames:
+        return _PAPER_FLAGGED_ORBITS.get(group, "")
+    return _PAPER_FLAGGED if group in ("all", "single-lined") else ""
+
+
+def _measure(stars: GaiaView, k: Floats, paper_flagged: str) -> Iterator[Measure]:
+    p = stars["rv_pval"]
+    flagged = p < CANDIDATE_PVALUE
+    yield _share("flagged (p < 0.001)", flagged, paper_flagged)
+
+    percentiles = np.array([stars[f"rv_semiamp_p{share}"] for share in (5, 16, 50, 84, 95)])
+    ratios = (percentiles / k)[:, flagged & ~np.isnan(percentiles[2] * k)]
+    if ratios.size:
+        p5, p16, p50, p84, p95 = ratios
+        yield _share("known K inside p16 to p84", (p16 <= 1) & (p84 >= 1), "most")
+        yield _share("known K inside p5 to p95", (p5 <= 1) & (p95 >= 1))
+        yield Measure("median of p50 / known K", np.median(p50), len(p50), "near 1", is_share=False)
+
+    difference = np.abs(p - stars["rv_chisq_pvalue"])
+    agrees = difference[~np.isnan(difference)] <= _PVALUE_TOLERANCE
+    yield _share("p within 0.1 of rv_chisq_pvalue", agrees, "90%")
+    gof = stars["rv_renormalised_gof"]
+    high, has_gof = gof > _GOF_LIMIT, ~np.isnan(gof)
+    yield _share("flagged, but rv_renormalised_gof <= 4", ~high[has_gof & flagged], "about 20%")
+    yield _share("not flagged, but rv_renormalised_gof > 4", high[has_gof & ~flagged], "about 20%")
+
+
+def _share(name: str, holds: Bools, paper: str = "") -> Measure:
+    return Measure(name, holds.sum() / max(len(holds), 1), len(holds), paper)

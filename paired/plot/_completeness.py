@@ -1,0 +1,96 @@
+"""The share of injected companions that are recovered."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from paired._columns.frames import as_table
+from paired._core.arrays import Floats
+from paired._core.errors import InputError
+from paired._simulation.checks import check_level
+from paired._simulation.tally import AXES, binned_by, pooled
+from paired.plot._figure import axes_or_new
+
+_MAGNITUDE = "phot_g_mean_mag"
+_SHARE_LABEL = "Share flagged (p < 0.001)"
+
+
+def completeness(result: Any, *, level: float = 0.99, ax: Any = None) -> Any:
+    """Plot a result of `paired.completeness`.
+
+    Parameters
+    ----------
+    result : table
+        Binned by one quantity it gives a curve, and by two a map. If it is binned by
+        ``phot_g_mean_mag`` as well, each magnitude gets its own curve or contour. Bins by ``star``
+        are pooled.
+    level : float, optional
+        The share at which a map's contours are drawn.
+    ax : `~matplotlib.axes.Axes`, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+    """
+    check_level(level, 0.01)
+    table = as_table(result)
+    names = [name for name in binned_by(table) if name != "star"]
+    by_magnitude = _MAGNITUDE in names and len(names) > 1
+    if by_magnitude:
+        names.remove(_MAGNITUDE)
+    if len(names) not in (1, 2) or not {"injected", "recovered"} <= set(table.colnames):
+        raise InputError(
+            "To be drawn, a result of completeness must be binned by one or two quantities, and "
+            f"perhaps by {_MAGNITUDE} too. This one has {', '.join(names) or 'none'}."
+        )
+    ax = axes_or_new(ax)
+    parts = _by_magnitude(table, names) if by_magnitude else {"": pooled(table, names)}
+    centres = [np.unique(np.asarray(table[name])) for name in names]
+    if len(names) == 1:
+        for label, shares in parts.items():
+            ax.plot(centres[0], shares, ".-", label=label)
+        ax.set(ylim=(-0.02, 1.02), ylabel=_SHARE_LABEL)
+        if by_magnitude:
+            ax.legend(fontsize="small")
+    else:
+        _map(ax, table, names)
+        _contours(ax, centres, parts, level)
+    for name, side in zip(names, "xy", strict=False):
+        axis = AXES[name]
+        label = f"{axis.label} ({axis.unit.replace(' ', '')})" if axis.unit else axis.label
+        logarithmic = axis.logarithmic and _edges(table, name)[0] > 0
+        ax.set(**{f"{side}label": label, f"{side}scale": "log" if logarithmic else "linear"})
+    return ax
+
+
+def _edges(table: Table, name: str) -> Floats:
+    return np.union1d(np.asarray(table[f"{name}_low"]), np.asarray(table[f"{name}_high"]))
+
+
+def _by_magnitude(table: Table, names: list[str]) -> dict[str, Floats]:
+    edges, shares = _edges(table, _MAGNITUDE), pooled(table, [_MAGNITUDE, *names])
+    return {
+        f"G {low:g} to {high:g}": part
+        for low, high, part in zip(edges, edges[1:], shares, strict=False)
+        if not np.isnan(part).all()
+    }
+
+
+def _map(ax: Any, table: Table, names: list[str]) -> None:
+    edges = (_edges(table, name) for name in names)
+    mesh = ax.pcolormesh(*edges, pooled(table, names).T, vmin=0, vmax=1, cmap="Greys_r")
+    ax.set_facecolor("lavender")  # empty bins
+    ax.figure.colorbar(mesh, ax=ax, label=_SHARE_LABEL)
+
+
+def _contours(ax: Any, centres: list[Floats], parts: dict[str, Floats], level: float) -> None:
+    if min(map(len, centres)) < 2:
+        return
+    for number, (label, shares) in enumerate(parts.items()):
+        drawn = (shares > level).any() and (shares < level).any()
+        if drawn:
+            ax.contour(*centres, shares.T, [level], colors=f"C{number}", linewidths=1.3)
+        ax.plot([], [], color=f"C{number}", label=(label or "all") + ("" if drawn else " (none)"))
+    ax.legend(title=f"{100 * level:g}% contour", fontsize="small", loc="lower right")

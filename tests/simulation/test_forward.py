@@ -1,0 +1,194 @@
+import numpy as np
+import pytest
+from astropy import units as u
+from astropy.table import MaskedColumn, QTable
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import paired
+from paired._core import parallel
+from paired._model.kepler import unit_velocity
+from paired._simulation import orbits, transits
+from tests.simulation import experiments, plain
+from tests.simulation.experiments import numbers, suns
+
+
+@pytest.mark.parametrize("spread", [True, False])
+def test_single_stars_have_uniform_pvalues(spread):
+    assert experiments.single_star_distance(50_000, spread) < 0.02
+
+
+def test_true_semiamplitude_falls_below_each_percentile_as_often_as_it_should():
+    below, stars = experiments.percentile_coverage(40_000)
+    assert stars > 10_000
+    np.testing.assert_allclose(below, experiments.PERCENTILES, atol=2)
+
+
+@pytest.mark.parametrize("factor", [1.5, 1 / 1.5])
+def test_strong_orbits_are_recovered_with_the_noise_wrong_by_half(factor):
+    ratio, inside = experiments.recovery_with_wrong_noise(20_000, factor)[10, 100]
+    assert ratio == pytest.approx(1, abs=0.07)
+    assert inside == pytest.approx(0.68, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("period", "eccentricity", "n"),
+    [(3.0, 0.0, 3), (50.0, 0.6, 9), (700.0, 0.99, 22), (9000.0, 0.3, 14), (20.0, 0.9, 61)],
+)
+def test_errors_are_distributed_as_when_each_transit_is_measured(period, eccentricity, n):
+    orbit = {"mass_ratio": 0.1, "period": period, "eccentricity": eccentricity, "inclination": 50}
+    systems = suns(15_000, 8, rv_nb_transits=n, rv_time_duration=900.0, **orbit)
+    ours = paired.simulate(systems, seed=1)
+    k = plain.semiamplitude(1, 0.1, period, eccentricity, np.sin(np.radians(50)))
+    rng = np.random.default_rng(2)
+    sigma = rng.lognormal(*paired.NoiseMap.default()(0.82, 8), len(ours))
+    slow = plain.velocity_error(k, period, eccentricity, sigma, n, rng, 900.0, steps=12)
+    np.testing.assert_allclose(ours["true_semiamplitude"], k, rtol=1e-6)
+    assert stats.ks_2samp(numbers(ours["radial_velocity_error"]), slow).statistic < 0.025
+
+
+def test_quick_sines_give_the_keplerian_curve():
+    rng = np.random.default_rng(0)
+    mean, omega = rng.uniform(-np.pi, np.pi, 10_000), rng.uniform(0, 2 * np.pi, 10_000)
+    e = 0.999 * rng.random(10_000)
+    quick = unit_velocity(transits._QuickTrigonometry(np), mean, e, omega)
+    np.testing.assert_allclose(quick, plain.unit_velocity(mean, e, omega, steps=30), atol=1e-4)
+
+
+@given(st.floats(-5, 4), st.floats(-1.5, 2), st.floats(-1, 7))
+def test_mass_ratio_inverts_the_speed(log_ratio, log_mass, log_period):
+    ratio, mass, period = 10.0 ** np.array([log_ratio, log_mass, log_period])
+    speed = plain.semiamplitude(mass, ratio, period, 0, 1)
+    assert orbits.mass_ratio_of(speed, mass, period) == pytest.approx(ratio, rel=1e-5)
+
+
+def test_drawn_transits_and_orientations():
+    result = paired.simulate(suns(30_000, mass_ratio=1e-4, period=100.0), seed=0)
+    n, rng = numbers(result["rv_nb_transits"]), np.random.default_rng(1)
+    assert (n.min(), n.mean()) == (3, pytest.approx(transits.MEAN_TRANSITS, rel=0.01))
+    assert n.var() == pytest.approx(transits.TRANSITS_VARIANCE, rel=0.04)
+    spans = [np.ptp(rng.uniform(0, 1038, int(count))) for count in n]
+    assert stats.ks_2samp(numbers(result["rv_time_duration"]), spans).statistic < 0.015
+    for uniform in (np.cos(np.radians(result["inclination"])), result["eccentricity"]):
+        assert stats.kstest(numbers(uniform), "uniform").statistic < 0.012
+
+
+def test_errors_above_40_are_withheld():
+    systems = suns(2000, mass_ratio=5.0, period=1.0, rv_nb_transits=10)
+    result = paired.simulate(systems, seed=0)
+    withheld = result["radial_velocity_error"].mask
+    assert 0.3 < withheld.mean() < 0.99
+    assert 39 < result["radial_velocity_error"].max() <= 40
+    assert (result["radial_velocity"].mask == withheld).all()
+    assert not result["double_lined"].any()
+
+
+@pytest.mark.parametrize(
+    ("changes", "light", "withheld"),
+    [
+        ({}, "double-lined", True),
+        ({}, "none", False),
+        ({"mass_ratio": 0.3}, "double-lined", False),
+        ({"period": 5000.0}, "double-lined", False),
+        ({"parallax": 1.0}, "double-lined", False),  # a giant outshines its twin in mass
+    ],
+)
+def test_double_lined_systems_are_withheld(changes, light, withheld):
+    orbit = {"mass_ratio": 0.95, "period": 10.0, "eccentricity": 0, "inclination": 90}
+    systems = suns(50, rv_nb_transits=30, **orbit | changes)
+    result = paired.simulate(systems, seed=0, companion_light=light)
+    assert (result["double_lined"] == withheld).all()
+    assert (result["radial_velocity_error"].mask == withheld).all()
+
+
+def test_blended_twins_look_single():
+    twins = suns(500, 8, mass_ratio=1.0, period=800.0, eccentricity=0, inclination=40)
+    for light, flagged in (("blended", 0), ("double-lined", 1)):
+        p = experiments.score(paired.simulate(twins, seed=0, companion_light=light))["rv_pval"]
+        assert np.mean(p < 0.001) == pytest.approx(flagged, abs=0.02)
+
+
+def test_a_seed_gives_one_result_on_any_number_of_cores(monkeypatch):
+    systems = suns(140_000, mass_ratio=np.arange(140_000) % 50 == 0, period=3000.0)
+    systems["mass_ratio"] = systems["mass_ratio"] * 0.2
+    results = []
+    for cores, seed in ((1, 5), (4, 5), (4, 6)):
+        monkeypatch.setattr(parallel, "usable_cores", lambda cores=cores: cores)
+        results.append(numbers(paired.simulate(systems, seed=seed)["radial_velocity_error"]))
+    np.testing.assert_array_equal(results[0], results[1])
+    assert np.mean(results[0] == results[2]) < 0.01
+
+
+def test_units_and_kinds_of_table_give_one_result():
+    bare = suns(20, mass_ratio=0.2, semimajor_axis=0.5, inclination=60.0)
+    expected = numbers(paired.simulate(bare, seed=1)["radial_velocity_error"])
+    with_units = QTable(bare)
+    with_units["mass"] = (bare["mass"] * u.solMass).to(u.kg)
+    with_units["semimajor_axis"] = (bare["semimajor_axis"] * u.AU).to(u.km)
+    with_units["inclination"] = (bare["inclination"] * u.deg).to(u.rad)
+    for table in (with_units, bare.to_pandas()):
+        result = paired.simulate(table, seed=1)
+        assert type(result) is type(table)
+        np.testing.assert_allclose(np.asarray(result["radial_velocity_error"]), expected, 1e-4)
+    assert "radial_velocity_error" not in bare.colnames
+
+
+def test_a_result_can_be_simulated_again_but_real_columns_are_kept():
+    once = paired.simulate(suns(20, mass_ratio=0.2, period=30.0), seed=1)
+    assert paired.simulate(once, seed=1).pformat() == once.pformat()
+    once.meta.clear()
+    with pytest.raises(paired.PairedError, match="radial_velocity_error"):
+        paired.simulate(once, seed=1)
+
+
+def test_blank_cells_are_drawn_and_stars_off_the_map_are_masked():
+    systems = suns(3, [10, 10, 30], mass_ratio=0.1, period=30.0)
+    systems["eccentricity"] = MaskedColumn([0.25, 0, 0], mask=[False, True, False])
+    result = paired.simulate(systems, seed=1)
+    assert result["eccentricity"][0] == 0.25
+    assert result["eccentricity"][1] > 0
+    assert result["radial_velocity_error"].mask.tolist() == [False, False, True]
+    assert paired.simulate(systems[:0]).colnames == result.colnames
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("mass", -1.0),
+        ("mass", np.nan),
+        ("mass", 1 * u.km),
+        ("mass", 2e30),
+        ("mass_ratio", -0.1),
+        ("mass_ratio", np.nan),
+        ("mass_ratio", 1 * u.solMass),
+        ("eccentricity", 1.0),
+        ("eccentricity", -0.1),
+        ("period", 0.0),
+        ("period", np.inf),
+        ("period", np.nan),
+        ("period", 3 * u.AU),
+        ("semimajor_axis", 50.0),
+        ("inclination", 200.0),
+        ("rv_nb_transits", 7.5),
+        ("parallax", 1 * u.kg),
+    ],
+)
+def test_unphysical_input_is_refused_by_name(name, value):
+    systems = suns(2, mass_ratio=0.2, period=30.0)
+    systems[name] = np.ones(2) * value
+    with pytest.raises(paired.PairedError, match=name):
+        paired.simulate(systems)
+
+
+def test_inclinations_that_look_like_radians_draw_a_warning():
+    with pytest.warns(paired.PairedWarning, match="radians"):
+        paired.simulate(suns(2, mass_ratio=0.2, period=30.0, inclination=np.pi / 2))
+
+
+def test_the_simulated_sky_has_the_binary_fraction_asked_for():
+    sky = paired.simulated_sky(10_000, seed=0, binary_fraction=0.4)
+    assert np.mean(sky["mass_ratio"] > 0) == pytest.approx(0.4, abs=0.02)
+    assert not sky["true_noise"].mask.any()
+    with pytest.raises(paired.PairedError, match="binary_fraction"):
+        paired.simulated_sky(10, binary_fraction=30)
