@@ -17,10 +17,19 @@ if TYPE_CHECKING:
     from paired._model import pvalue, semiamplitude
     from paired._noise import NoiseMap
     from paired._query import Paired, PairedClass
-    from paired._simulation import binary_fraction, completeness, simulate
+    from paired._simulation import (
+        BinaryFraction,
+        binary_fraction,
+        companion_limits,
+        completeness,
+        semiamplitude_limits,
+        simulate,
+        simulated_sky,
+    )
     from paired._table import PairedMixin, PairedQTable, PairedTable, annotate, read
 
 __all__ = [
+    "BinaryFraction",
     "Catalog",
     "Flag",
     "NoiseMap",
@@ -34,12 +43,15 @@ __all__ = [
     "__version__",
     "annotate",
     "binary_fraction",
+    "companion_limits",
     "completeness",
     "conf",
     "pvalue",
     "read",
     "semiamplitude",
+    "semiamplitude_limits",
     "simulate",
+    "simulated_sky",
 ]
 
 # Loaded on first use, so that importing the package stays quick.
@@ -48,7 +60,15 @@ _LAZY_NAMES = {
     "_model": ("pvalue", "semiamplitude"),
     "_noise": ("NoiseMap",),
     "_query": ("Paired", "PairedClass"),
-    "_simulation": ("binary_fraction", "completeness", "simulate"),
+    "_simulation": (
+        "BinaryFraction",
+        "binary_fraction",
+        "companion_limits",
+        "completeness",
+        "semiamplitude_limits",
+        "simulate",
+        "simulated_sky",
+    ),
     "_table": ("PairedMixin", "PairedQTable", "PairedTable", "annotate", "read"),
 }
 
