@@ -17,7 +17,6 @@ from paired._core.errors import InputError
 from paired._core.release import RELEASE
 from paired._model.scatter import MIN_TRANSITS, sample_variance, usable_transits
 from paired._noise import NoiseMap, look_up
-from paired._scoring import add_pvalues
 from paired._simulation.checks import read_argument, read_column
 from paired._simulation.light import estimate_mass, excess_light
 from paired._simulation.observe import Hosts
@@ -63,6 +62,8 @@ def read_sample(
     table: Table, mass: Any, noise_map: NoiseMap, spread: bool, columns: Choices | None
 ) -> Sample:
     """Every row, scored as `annotate` scores it."""
+    from paired._scoring import add_pvalues
+
     gaia = GaiaView(table, columns)
     gaia.require(REQUIRED_COLUMNS, _CURE)
     hosts = read_hosts(table, mass, noise_map, spread, columns)
