@@ -53,7 +53,11 @@ def like_input(result: Table, original: Any) -> Any:
     frame.index = original.index
     frame.columns = pd.Index(labels, name=original.columns.name, tupleize_cols=False)
     frame.attrs = {**original.attrs, **result.meta}
-    return frame if type(original) is pd.DataFrame else original._constructor(frame).__finalize__(frame)
+    return (
+        frame
+        if type(original) is pd.DataFrame
+        else original._constructor(frame).__finalize__(frame)
+    )
 
 
 def _is_frame(given: Any) -> bool:

@@ -7,6 +7,7 @@ from astropy.table import Table
 
 from paired._columns.gaia import GaiaView
 from paired._columns.names import Choices, plain_name
+from paired._columns.schema import REQUIRED_COLUMNS
 from paired._columns.values import split_mask
 
 _DR2_SOLUTION_ID = 1635721458409799680
@@ -26,6 +27,11 @@ _DR3_ONLY = ("rv_method_used", "rv_time_duration", "rv_chisq_pvalue", "grvs_mag"
 _DR2_NAME = re.compile(r"(^|_)(gaia)?dr2(_|$)")
 _ERROR = "radial_velocity_error"
 _ROWS_READ = 1000
+
+
+def lacks_gaia(table: Table, choices: Choices | None = None) -> bool:
+    """Whether the table cannot be scored without asking the archive."""
+    return bool(GaiaView(table, choices).lacking(REQUIRED_COLUMNS) or other_release(table, choices))
 
 
 def other_release(table: Table, choices: Choices | None = None) -> str | None:
@@ -74,5 +80,7 @@ def _says_dr3(table: Table) -> bool:
 def _any_cell(table: Table, name: str, start: str | tuple[str, ...]) -> bool:
     """Whether a cell, among some spread over the column, begins with `start`."""
     values, mask = split_mask(table[name][:: max(len(table) // _ROWS_READ, 1)])
-    cells = (c.decode("latin-1") if isinstance(c, bytes) else str(c) for c in values[~mask].tolist())
+    cells = (
+        c.decode("latin-1") if isinstance(c, bytes) else str(c) for c in values[~mask].tolist()
+    )
     return any(cell.strip().lower().startswith(start) for cell in cells)

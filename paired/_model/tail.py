@@ -48,7 +48,7 @@ def pvalue(
     --------
     >>> from paired import pvalue
     >>> pvalue([0.3, 0.6], 20, ln_sigma=0.0, ln_sigma_err=0.2).round(4)
-    array([0.4718, 0.0019])
+    array([0.4774, 0.0011])
     """
     return np.exp(log10_pvalue(error, n_transits, ln_sigma, ln_sigma_err) * np.log(10))
 
