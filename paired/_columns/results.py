@@ -9,7 +9,7 @@ from astropy.table import Column, MaskedColumn, Table
 
 from paired._columns.names import plain_name
 from paired._columns.values import read_numbers
-from paired._core.arrays import Ints
+from paired._core.arrays import Floats, Ints
 from paired._core.errors import InputError
 from paired._core.version import __version__
 
@@ -110,3 +110,10 @@ def read_flags(table: Table) -> Ints:
         return np.zeros(len(table), np.int64)
     flags = read_numbers(table[FLAGS_COLUMN], FLAGS_COLUMN)
     return np.where(np.isfinite(flags), flags, 0).astype(np.int64)
+
+
+def read_result(table: Table, name: str, unit: str | None = None) -> Floats:
+    """A column that `annotate` added, as floats with NaN where it is masked."""
+    if name not in table.colnames:
+        raise InputError(f"The table has no {name}. Annotate it first.")
+    return read_numbers(table[name], name, unit)

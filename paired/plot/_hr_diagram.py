@@ -1,0 +1,94 @@
+"""The colour-magnitude diagram of a scored table."""
+
+from typing import Any
+
+import numpy as np
+
+from paired._columns.frames import as_table
+from paired._columns.gaia import GaiaView
+from paired._columns.names import Choices
+from paired._columns.results import read_result
+from paired._core.arrays import Floats
+from paired._core.errors import InputError
+from paired._model.scatter import CANDIDATE_PVALUE
+from paired.plot._figure import axes_or_new
+
+_FEWEST_IN_A_BIN = 5
+_LOWEST_LOG10_SHOWN = -6
+
+
+def hr_diagram(
+    table: Any, *, color_by: str = "candidates", columns: Choices | None = None, ax: Any = None
+) -> Any:
+    """Colour against absolute magnitude; against G itself if most stars have no parallax.
+
+    Parameters
+    ----------
+    table : table
+        A result of `~paired.annotate`.
+    color_by : {"candidates", "pvalue", "share"}
+        Mark the candidates, colour each star by its p-value, or colour each part of the diagram by
+        the share of its stars that are candidates.
+    columns : dict, optional
+        As for `~paired.annotate`.
+    ax : `~matplotlib.axes.Axes`, optional
+
+    Returns
+    -------
+    `~matplotlib.axes.Axes`
+    """
+    painters = {"candidates": _candidates, "pvalue": _pvalues, "share": _shares}
+    if color_by not in painters:
+        raise InputError(f"color_by must be one of {', '.join(painters)}, not {color_by!r}.")
+    view = GaiaView(as_table(table), columns)
+    p = read_result(view.table, "rv_pval")
+    view.require(("bp_rp", "phot_g_mean_mag"))
+    colour, g, parallax = view["bp_rp"], view["phot_g_mean_mag"], view["parallax"]
+    shown = np.isfinite(p) & np.isfinite(colour) & np.isfinite(g)
+    placed = shown & (parallax > 0) & np.isfinite(parallax)
+    is_absolute = 2 * placed.sum() > shown.sum()
+    if is_absolute:
+        shown = placed
+        g[shown] += 5 * np.log10(parallax[shown] / 100)
+
+    ax = axes_or_new(ax)
+    painters[color_by](ax, colour[shown], g[shown], p[shown])
+    ax.set(xlabel="BP − RP", ylabel="absolute G" if is_absolute else "G")
+    ax.yaxis.set_inverted(True)
+    return ax
+
+
+def _dots(count: int) -> dict[str, Any]:
+    size = float(np.clip(400 / np.sqrt(count + 1), 1, 30))
+    return {"s": size, "linewidths": 0, "rasterized": count > 5000}
+
+
+def _candidates(ax: Any, colour: Floats, magnitude: Floats, p: Floats) -> None:
+    is_candidate, dots = p < CANDIDATE_PVALUE, _dots(len(p))
+    for rows, paint, label in (
+        (~is_candidate, "0.68", "other stars"),
+        (is_candidate, "tab:red", f"candidates, p < {CANDIDATE_PVALUE:g}"),
+    ):
+        ax.scatter(colour[rows], magnitude[rows], c=paint, label=label, **dots)
+    ax.legend(loc="lower left", markerscale=np.sqrt(30 / dots["s"]), frameon=False)
+
+
+def _pvalues(ax: Any, colour: Floats, magnitude: Floats, p: Floats) -> None:
+    order = np.argsort(-p)
+    log10_p = np.log10(np.maximum(p[order], 10.0**_LOWEST_LOG10_SHOWN))
+    scale = {"vmin": _LOWEST_LOG10_SHOWN, "vmax": 0, "cmap": "viridis"}
+    dots = ax.scatter(colour[order], magnitude[order], c=log10_p, **scale, **_dots(len(p)))
+    ax.figure.colorbar(dots, ax=ax, label="log$_{10}$ p", extend="min")
+
+
+def _shares(ax: Any, colour: Floats, magnitude: Floats, p: Floats) -> None:
+    bins = ax.hexbin(
+        colour,
+        magnitude,
+        C=(p < CANDIDATE_PVALUE).astype(float),
+        gridsize=int(np.clip(np.sqrt(len(p)) / 2.5, 8, 90)),
+        mincnt=_FEWEST_IN_A_BIN,
+        vmin=0,
+        linewidths=0.1,
+    )
+    ax.figure.colorbar(bins, ax=ax, label=f"share with p < {CANDIDATE_PVALUE:g}")
