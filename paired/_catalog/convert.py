@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ from astropy.table import Table
 from paired import _io
 from paired._catalog.choose import SourceTable
 from paired._catalog.disk import require_room
+from paired._catalog.index_sort import ENTRY
 from paired._catalog.schema import KNOWN_COLUMNS, known_names
 from paired._catalog.sky import sky_keys
-from paired._catalog.store import missing_value
-from paired._catalog.store_writer import INDEX_BYTES, NO_KEY, StoreWriter
+from paired._catalog.store import NO_KEY, missing_value
+from paired._catalog.store_writer import StoreWriter
 from paired._columns.identifiers import read_source_ids
 from paired._columns.names import Choices, list_names, plain_name
 from paired._columns.schema import GAIA_COLUMNS
@@ -39,15 +41,20 @@ def convert(
     dtype = np.dtype([(ours, _stored_type(ours, first[theirs])) for ours, theirs in names.items()])
     units = {ours: _stored_unit(ours, first[theirs]) for ours, theirs in names.items()}
     if rows := _io.count_rows(table.path):
-        size = rows * (dtype.itemsize + 2 * INDEX_BYTES)
+        # Two indexes, each of which is on disk twice while it is sorted.
+        size = rows * (dtype.itemsize + 4 * ENTRY.itemsize)
         require_room(target.parent, size, f"The store for {table.name}")
 
     with (
         atomic_path(target) as temporary,
         temporary.open("w+b") as file,
+        # Beside the store, since the system's temporary folder is often small or in memory.
+        TemporaryFile(dir=target.parent) as id_spill,
+        TemporaryFile(dir=target.parent) as sky_spill,
         progress_bar(rows, "Indexing the catalogue") as bar,
     ):
-        writer = StoreWriter(file, dtype)
+        spills = {"source_id": id_spill} | ({"sky": sky_spill} if _has_sky(dtype) else {})
+        writer = StoreWriter(file, dtype, spills)
         for chunk in chain([first], chunks):
             records = np.empty(len(chunk), dtype)
             for ours, theirs in names.items():
@@ -117,8 +124,12 @@ def _source_ids(chunk: Table, name: str) -> Ints:
     return ids.filled(NO_KEY)
 
 
+def _has_sky(dtype: np.dtype) -> bool:
+    return {"ra", "dec"} <= set(dtype.names or ())
+
+
 def _keys(records: np.ndarray) -> dict[str, Ints]:
     keys = {"source_id": records["source_id"].copy()}
-    if {"ra", "dec"} <= set(records.dtype.names or ()):
+    if _has_sky(records.dtype):
         keys["sky"] = sky_keys(records["ra"].astype(float), records["dec"].astype(float))
     return keys

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from paired._catalog.store import Store, expand_runs
-from paired._catalog.store_writer import NO_KEY
+from paired._catalog.store import NO_KEY, Store, expand_runs
 from paired._core.arrays import Floats, Ints
 from paired._core.errors import InputError
 

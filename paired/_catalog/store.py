@@ -23,6 +23,7 @@ HEAD_BYTES = 32
 PAGE_BYTES = 4096
 TAIL = struct.Struct("<II")
 KEY, ROW, CRC = np.dtype("<i8"), np.dtype("<u4"), np.dtype("<u4")
+NO_KEY = np.iinfo(np.int64).min  # of a row that an index leaves out
 
 _LONGEST_FOOTER = 1 << 24
 _BLOCK_ROWS = 500_000
