@@ -1,6 +1,6 @@
 """Physical quantities from columns and arguments, refused by name if they cannot be real."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import Table
 
+from paired._columns.choices import check_choices
 from paired._columns.names import Choices, find_column
 from paired._columns.values import read_numbers
 from paired._core.arrays import Bools, Floats
@@ -46,16 +47,33 @@ _RULES = {
 }
 
 
+# Gaia's and the planet catalogues' names. In some of those a bare "mass" is the planet's.
+_ALIASES = {"mass": ("st_mass", "star_mass", "stellar_mass", "mass_flame")}
+
+
+def check_columns(choices: Choices | None, physical: tuple[str, ...]) -> None:
+    """Refuse a misspelt key of ``columns=``, which here may name `physical` quantities too."""
+    if isinstance(choices, Mapping):
+        choices = {key: own_name for key, own_name in choices.items() if key not in physical}
+    check_choices(choices)
+
+
+def column_name(table: Table, name: str, choices: Choices | None = None) -> str | None:
+    """The table's own name for a quantity, if it has the column."""
+    return find_column(table.colnames, name, choices, _ALIASES.get(name, ()))
+
+
 def read_column(
     table: Table, name: str, choices: Choices | None = None, *, where: Bools | None = None
 ) -> Floats:
-    """A column in our units, NaN where it or a cell is missing. Only rows `where` are checked."""
-    own_name = find_column(table.colnames, name, choices)
+    """A column in our units, NaN where it or a cell is missing, and outside the rows `where`."""
+    own_name = column_name(table, name, choices)
     if own_name is None:
         return np.full(len(table), np.nan)
     values = read_numbers(table[own_name], own_name, _RULES[name].unit)
     if where is not None:
-        values[~where] = np.nan
+        # People give a single star a period of 0 or of infinity.
+        values[~where & ((values == 0) | (values == np.inf))] = np.nan
     bad = ~(_RULES[name].holds(values) | np.isnan(values))
     if bad.any():
         row = int(bad.argmax())
@@ -63,7 +81,7 @@ def read_column(
             f"{name} must be {_RULES[name].demand}, but column {own_name!r} has {values[row]:g} "
             f"at index {row} ({bad.sum():,} such in all). Check its values and its unit."
         )
-    return values
+    return values if where is None else np.where(where, values, np.nan)
 
 
 def require_values(values: Floats, name: str, where: Bools | bool = True) -> None:
@@ -76,12 +94,14 @@ def require_values(values: Floats, name: str, where: Bools | bool = True) -> Non
         )
 
 
-def read_argument(given: Any, name: str) -> Floats:
-    """A number, a Quantity or a list of them, as a flat array in our units."""
+def read_argument(given: Any, name: str, *, gaps: bool = False) -> Floats:
+    """A number, a Quantity or a list of them, as a flat array in our units; NaN at any `gaps`."""
     rule = _RULES[name]
     values = in_unit(given, rule.unit, name)
-    if not len(values) or not rule.holds(values).all():
-        raise InputError(f"{name} must be {rule.demand}, not {given}.")
+    if not len(values):
+        raise InputError(f"{name} is empty.")
+    if (bad := ~(rule.holds(values) | (gaps & np.isnan(values)))).any():
+        raise InputError(f"{name} must be {rule.demand}, not {values[bad][0]:g}.")
     return values
 
 
@@ -96,12 +116,15 @@ def read_optional(given: Any, name: str) -> float | None:
 
 
 def in_unit(given: Any, unit: str | None, name: str) -> Floats:
-    """A flat array in `unit`, which bare numbers are taken to have."""
+    """A flat array in `unit`, which bare numbers are taken to have. Masked values become NaN."""
     try:
-        return np.ravel(u.Quantity(given, unit or "", dtype=np.float64).value)
+        bare = getattr(given, "unmasked", given)
+        values = np.ravel(u.Quantity(bare, unit or "", dtype=np.float64).value)
     except (TypeError, ValueError):
         kind = "plain numbers" if unit in (None, "1") else f"numbers, in a unit like {unit}"
         raise InputError(f"{name} must be {kind}, not {given!r}.") from None
+    mask = getattr(given, "mask", False)
+    return np.where(False if callable(mask) else np.ravel(mask), np.nan, values)  # pandas' method
 
 
 def check_count(given: Any, name: str, least: int = 1) -> int:

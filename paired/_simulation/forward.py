@@ -7,7 +7,7 @@ from astropy.table import Table
 
 from paired._columns.frames import as_table, like_input
 from paired._columns.gaia import GaiaView
-from paired._columns.names import Choices, find_column
+from paired._columns.names import Choices
 from paired._columns.results import attach, own_columns, result_column
 from paired._columns.schema import GAIA_COLUMNS
 from paired._core.arrays import Bools, Floats
@@ -16,7 +16,13 @@ from paired._core.files import PathLike
 from paired._core.release import RELEASE
 from paired._model.photometry import estimate_grvs
 from paired._noise import NoiseMap, look_up, resolve_noise_map
-from paired._simulation.checks import make_rng, read_column, require_values
+from paired._simulation.checks import (
+    check_columns,
+    column_name,
+    make_rng,
+    read_column,
+    require_values,
+)
 from paired._simulation.light import CompanionLight, check_companion_light, excess_light
 from paired._simulation.observe import Companions, Hosts, observe
 from paired._simulation.orbits import period_of, semimajor_axis_of
@@ -96,10 +102,9 @@ def simulate(
     17.3
     """
     check_companion_light(companion_light)
-    whole = as_table(systems)
-    table = whole.copy(copy_data=False)
-    table.remove_columns(own_columns(whole, _STEP))
-    gaia = GaiaView(table, columns)
+    check_columns(columns, ("mass", "mass_ratio", *_DRAWN_IF_BLANK))
+    table = as_table(systems)
+    gaia = GaiaView(table, {**(columns or {}), "mass": column_name(table, "mass", columns)})
     gaia.require(("bp_rp", "phot_g_mean_mag", "mass", "mass_ratio"))
     bp_rp, g, parallax = gaia["bp_rp"], gaia["phot_g_mean_mag"], gaia["parallax"]
     rng = make_rng(seed)
@@ -107,6 +112,11 @@ def simulate(
 
     values = _read_orbits(table, columns, rng) | _read_transits(table, columns, rng)
     noise = look_up(chosen_map, bp_rp, g, parallax)
+    if off_map := int(np.isnan(noise.ln_sigma).sum()):
+        warn(
+            f"{off_map:,} of {len(table):,} systems get no velocity: they are off the noise map, "
+            "or lack bp_rp or phot_g_mean_mag."
+        )
     hosts = Hosts(
         values["mass"],
         excess_light(values["mass"], bp_rp, g, parallax),
@@ -131,9 +141,9 @@ def simulate(
         "double_lined": seen.double_lined,
     }
     added = {name: _described(name, column, withheld) for name, column in measured.items()}
-    completed = {}
+    completed, earlier = {}, own_columns(table, _STEP)
     for name in _DRAWN_IF_BLANK:
-        if (own_name := gaia.name_of(name)) is None:
+        if (own_name := gaia.name_of(name)) is None or own_name in earlier:
             added[name] = _described(name, values[name], withheld)
         elif (np.isnan(gaia[name]) & ~np.isnan(values[name])).any():
             completed[own_name] = _described(name, values[name], np.zeros(len(table), bool))
@@ -141,9 +151,11 @@ def simulate(
     settings = {"noise_map": chosen_map.checksum, "spread": spread, "light": companion_light}
     if isinstance(seed, int | np.integer):
         settings["seed"] = int(seed)
-    result = attach(whole, added, step=_STEP, settings=settings, overwrite=overwrite_columns)
+    result = attach(table.copy(), added, step=_STEP, settings=settings, overwrite=overwrite_columns)
     for own_name, column in completed.items():
         result[own_name] = column
+    # Scores of earlier velocities would pass for those of the new ones.
+    result.remove_columns({*own_columns(table, "pvalues"), *own_columns(table, "semiamplitudes")})
     return like_input(result, systems)
 
 
@@ -164,12 +176,12 @@ def _read_orbits(
     if clashing.any():
         raise InputError(
             f"period and semimajor_axis break Kepler's third law at index {clashing.argmax()}. "
-            "Give only one of them."
+            "Remove one of the two columns."
         )
     period = _given_or(period, implied)
     require_values(period, "semimajor_axis or period", binary)
 
-    own_name = find_column(table.colnames, "inclination", columns)
+    own_name = column_name(table, "inclination", columns)
     unitless = own_name is not None and getattr(table[own_name], "unit", None) is None
     if unitless and 1 < np.nanmax(inclination, initial=0) <= np.pi:
         warn("inclination has no unit, so it is taken in degrees, but it looks like radians.")
@@ -189,7 +201,9 @@ def _read_transits(
     table: Table, columns: Choices | None, rng: np.random.Generator
 ) -> dict[str, Floats]:
     n = _given_or(read_column(table, "rv_nb_transits", columns), draw_transits(len(table), rng))
-    duration = _given_or(read_column(table, "rv_time_duration", columns), draw_duration(n, rng))
+    # Rounded as its column will be, so that a second run starts from the same numbers.
+    drawn = draw_duration(n, rng).astype(np.float32)
+    duration = _given_or(read_column(table, "rv_time_duration", columns), drawn)
     return {"rv_nb_transits": n, "rv_time_duration": duration}
 
 

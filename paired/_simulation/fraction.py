@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from paired._columns.frames import as_table
 from paired._columns.names import Choices
 from paired._core.arrays import Bools
 from paired._core.errors import InputError, warn
 from paired._core.files import PathLike
 from paired._core.flags import Flag
-from paired._noise import NoiseMap, resolve_noise_map
+from paired._noise import NoiseMap
 from paired._simulation.fraction_result import BinaryFraction
 from paired._simulation.injection import inject
 from paired._simulation.light import CompanionLight, check_companion_light
@@ -21,7 +20,7 @@ from paired._simulation.observe import Hosts
 from paired._simulation.orbits import semimajor_axis_of
 from paired._simulation.population import Population, resolve_population
 from paired._simulation.posterior import Nuisance, marginalise
-from paired._simulation.sample import Sample, exact_ids, read_sample, repeated_rows
+from paired._simulation.sample import Sample, exact_ids, open_stars, read_sample, repeated_rows
 
 _STRETCH_PER_OFFSET = 2.5  # the spread of the noise is less well known than its level
 _MOST_NOISE_ERROR = 0.2
@@ -76,9 +75,10 @@ def binary_fraction(
     check_companion_light(companion_light)
     if not (isinstance(noise_error, Real) and 0 <= float(noise_error) <= _MOST_NOISE_ERROR):
         raise InputError(f"noise_error must be from 0 to {_MOST_NOISE_ERROR}, not {noise_error!r}.")
-    table, orbits = as_table(stars), resolve_population(population)
-    sample = read_sample(table, mass, resolve_noise_map(noise_map), spread, columns)
-    used, left_out = _choose_stars(sample, exact_ids(table, columns), include_faint)
+    orbits = resolve_population(population)
+    gaia, chosen_map = open_stars(stars, noise_map, columns)
+    sample = read_sample(gaia, mass, chosen_map, spread)
+    used, left_out = _choose_stars(sample, exact_ids(gaia), include_faint)
     hosts = sample.hosts[used]
 
     # The map's own error is shared by neighbours on it, so it does not average away.

@@ -64,6 +64,13 @@ class BinaryFraction:
         """
         if not isinstance(other, BinaryFraction):
             raise InputError("compare takes another result of binary_fraction.")
+        kinds = [
+            each.by_period["period_low", "share"].as_array().tolist() for each in (self, other)
+        ]
+        if kinds[0] != kinds[1]:
+            raise InputError(
+                "The two fractions count different binaries: give both one population."
+            )
         steps = (np.arange(_COMPARED_QUANTILES) + 0.5) / _COMPARED_QUANTILES
         ours, theirs = self._quantiles(steps)[:, None], other._quantiles(steps)
         difference, ratio = (

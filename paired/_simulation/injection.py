@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from paired._columns.frames import as_table
-from paired._columns.gaia import GaiaView
 from paired._columns.names import Choices
 from paired._columns.results import attach
 from paired._core.arrays import Bools, Floats, Ints
@@ -17,12 +15,12 @@ from paired._core.files import PathLike
 from paired._core.progress import progress_bar
 from paired._model import pvalue
 from paired._model.scatter import CANDIDATE_PVALUE
-from paired._noise import NoiseMap, resolve_noise_map
+from paired._noise import NoiseMap
 from paired._simulation.checks import check_count, make_rng, read_argument, read_optional
 from paired._simulation.light import CompanionLight, check_companion_light
 from paired._simulation.observe import Companions, Hosts, Observed, observe
 from paired._simulation.orbits import period_of, random_sin_inclination, semimajor_axis_of
-from paired._simulation.sample import exact_ids, read_hosts
+from paired._simulation.sample import exact_ids, open_stars, read_hosts
 from paired._simulation.tally import Tally
 from paired._simulation.transits import draw_duration, draw_transits
 
@@ -54,8 +52,8 @@ def completeness(
     ----------
     stars : table or row, optional
         The stars that get the companions, with ``bp_rp`` and ``phot_g_mean_mag``. Each keeps its
-        own noise, ``rv_nb_transits`` and ``rv_time_duration``. The default is Sun-like stars
-        spread evenly from G = 5 to 15.
+        own noise, ``rv_nb_transits`` and ``rv_time_duration``; without those columns, they are
+        drawn as in `simulate`. The default is Sun-like stars spread evenly from G = 5 to 15.
     by : str, list of str or dict, optional
         What to bin by: any of ``mass_ratio``, ``companion_mass``, ``semimajor_axis``, ``period``,
         ``semiamplitude``, ``noise``, ``rv_nb_transits``, ``phot_g_mean_mag`` and ``star``. A dict
@@ -92,14 +90,10 @@ def completeness(
         read_optional(eccentricity, "eccentricity"),
         read_optional(inclination, "inclination"),
     )
-    table, chosen_map = (
-        _sun_like() if stars is None else as_table(stars),
-        resolve_noise_map(noise_map),
-    )
-    gaia = GaiaView(table, columns)
-    hosts = read_hosts(table, mass, chosen_map, spread, columns)
+    gaia, chosen_map = open_stars(_sun_like() if stars is None else stars, noise_map, columns)
+    hosts = read_hosts(gaia, mass, chosen_map, spread)
     usable = _usable_rows(hosts, draws_transits="rv_nb_transits" not in gaia)
-    tally = Tally(by, ranges, len(table))
+    tally = Tally(by, ranges, len(hosts))
     if injections < len(usable):
         usable = rng.permutation(usable)
 
@@ -132,7 +126,7 @@ def completeness(
         "noise_map": chosen_map.checksum,
         "spread": spread,
     }
-    ids = exact_ids(table, columns) if "star" in tally.edges else None
+    ids = exact_ids(gaia) if "star" in tally.edges else None
     return attach(Table(), tally.columns(ids), step="completeness", settings=settings)
 
 

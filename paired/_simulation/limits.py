@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, Table
 
-from paired._columns.frames import as_table, like_input
+from paired._columns.frames import like_input
 from paired._columns.names import Choices
 from paired._columns.results import FLAGS_COLUMN, attach, flags_column, result_column
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.files import PathLike
 from paired._model.scatter import CANDIDATE_PVALUE
-from paired._noise import NoiseMap, resolve_noise_map
+from paired._noise import NoiseMap
 from paired._simulation.checks import check_level, read_argument, read_column, read_optional
 from paired._simulation.exclusion import semiamplitude_bounds, speed_bounds
 from paired._simulation.orbits import mass_ratio_of
-from paired._simulation.sample import exact_ids, read_sample
+from paired._simulation.sample import exact_ids, open_stars, read_sample
 
 _PERIODS = np.geomspace(1, 1e4, 17)
+_MOST_ROWS = 20_000_000
 
 
 def semiamplitude_limits(
@@ -48,18 +49,18 @@ def semiamplitude_limits(
         Of the type given, with ``rv_semiamp_max`` in km/s. It is masked where there is no p-value.
     """
     check_level(level)
-    table, chosen_map = as_table(stars), resolve_noise_map(noise_map)
+    gaia, chosen_map = open_stars(stars, noise_map, columns)
     # K does not depend on the mass, so a column of that name must not get in the way.
-    sample = read_sample(table, 1.0, chosen_map, spread, columns)
+    sample = read_sample(gaia, 1.0, chosen_map, spread)
     scored = ~np.isnan(sample.pvalue)
-    limit = np.full(len(table), np.nan)
+    limit = np.full(len(scored), np.nan)
     limit[scored] = semiamplitude_bounds(sample.hosts[scored], sample.scatter[scored], level)
 
     description = f"Upper limit ({level:.4g}) on K, for periods of 1 to 800 days"
     column = result_column(limit, description, "spect.dopplerVeloc.opt;stat.max", "km / s")
     settings = {"level": float(level), "noise_map": chosen_map.checksum, "spread": spread}
     result = attach(
-        table,
+        gaia.table.copy(),
         {"rv_semiamp_max": column},
         step="limits",
         settings=settings,
@@ -117,9 +118,9 @@ def companion_limits(
     )
     if geometry[1] in (0, 180):
         raise InputError("A face-on orbit moves no lines, so it has no limit. Change inclination.")
-    table, chosen_map = as_table(stars), resolve_noise_map(noise_map)
-    sample = read_sample(table, mass, chosen_map, spread, columns)
-    periods = _read_periods(table, period)
+    gaia, chosen_map = open_stars(stars, noise_map, columns)
+    sample = read_sample(gaia, mass, chosen_map, spread)
+    periods = _read_periods(gaia.table, period)
 
     scored = ~np.isnan(sample.pvalue)
     speeds = np.full((3, *periods.shape), np.nan)
@@ -130,9 +131,9 @@ def companion_limits(
     primary = sample.hosts.mass[:, None]
     least, median, most = (primary * mass_ratio_of(speeds, primary, periods)).reshape(3, -1)
 
-    star = np.repeat(np.arange(len(table)), periods.shape[1])
+    star = np.repeat(np.arange(len(scored)), periods.shape[1])
     added = {"star": Column(star, description="Index of the star in the table given")}
-    if (ids := exact_ids(table, columns)) is not None:
+    if (ids := exact_ids(gaia)) is not None:
         mask = np.ma.getmaskarray(ids)[star]
         added["source_id"] = result_column(ids.data[star], "Gaia DR3 id", "meta.id", mask=mask)
     added |= {
@@ -158,6 +159,11 @@ def _read_periods(table: Table, period: Any) -> Floats:
     if isinstance(period, str):
         return read_column(table, "period", {"period": period})[:, None]
     shared = _PERIODS if period is None else read_argument(period, "period")
+    if len(table) * len(shared) > _MOST_ROWS:
+        raise InputError(
+            f"{len(table):,} stars at {len(shared):,} periods make over {_MOST_ROWS:,} rows. Use "
+            "fewer; or, to give each star its own period, pass the name of that column."
+        )
     return np.tile(shared, (len(table), 1))
 
 

@@ -4,23 +4,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from astropy.table import Table
 
+from paired._columns.frames import as_table
 from paired._columns.gaia import GaiaView
 from paired._columns.identifiers import LostDigitsError, read_source_ids
 from paired._columns.names import Choices
-from paired._columns.results import read_flags
+from paired._columns.release import other_release
+from paired._columns.results import FLAGS_COLUMN, read_provenance
 from paired._columns.schema import REQUIRED_COLUMNS
 from paired._columns.values import read_numbers
 from paired._core.arrays import Bools, Floats, Ints
-from paired._core.errors import InputError
-from paired._core.release import RELEASE
+from paired._core.errors import InputError, warn
+from paired._core.flags import Flag
+from paired._model.prior import DURATION_RANGE
 from paired._model.scatter import MIN_TRANSITS, sample_variance, usable_transits
-from paired._noise import NoiseMap, look_up
-from paired._simulation.checks import read_argument, read_column
+from paired._noise import NoiseMap, look_up, resolve_noise_map
+from paired._scoring.pvalues import pvalue_columns
+from paired._scoring.semiamplitudes import _typical_duration as typical_duration
+from paired._simulation.checks import check_columns, read_argument, read_column
 from paired._simulation.light import estimate_mass, excess_light
 from paired._simulation.observe import Hosts
-from paired._simulation.transits import typical_duration
 
 _CURE = "paired.annotate fetches Gaia's columns for a table of ids, names or positions."
 
@@ -36,52 +39,67 @@ class Sample:
     map_err: Floats
 
 
-def read_hosts(
-    table: Table, mass: Any, noise_map: NoiseMap, spread: bool, columns: Choices | None
-) -> Hosts:
+def open_stars(stars: Any, noise_map: Any, columns: Choices | None) -> tuple[GaiaView, NoiseMap]:
+    """A table of DR3 stars, under any choice of columns that scored it before, and the map."""
+    check_columns(columns, ("mass",))
+    table, chosen_map = as_table(stars), resolve_noise_map(noise_map)
+    earlier = read_provenance(table).get("pvalues", {})
+    if noise_map is None and earlier.get("noise_map", chosen_map.checksum) != chosen_map.checksum:
+        warn(
+            "The table was scored with another noise map than the default one, which is used now. "
+            "Choose with noise_map= (--noise-map)."
+        )
+    kept = {
+        key: own for key, own in earlier.get("chosen", {}).items() if own in (None, *table.columns)
+    }
+    view = GaiaView(table, {**kept, **(columns or {})})
+    if why := other_release(table, view.choices):
+        raise InputError(f"The table is from Gaia DR2 ({why}), not DR3. {_CURE}")
+    return view, chosen_map
+
+
+def read_hosts(gaia: GaiaView, mass: Any, noise_map: NoiseMap, spread: bool) -> Hosts:
     """Every row as a host. N is 0, and the noise or duration NaN, where a star has none."""
-    gaia = GaiaView(table, columns)
     gaia.require(("bp_rp", "phot_g_mean_mag"), _CURE)
     photometry = gaia["bp_rp"], gaia["phot_g_mean_mag"], gaia["parallax"]
     noise = look_up(noise_map, *photometry)
 
-    masses = read_column(table, "mass", columns) if mass is None else read_argument(mass, "mass")
-    if len(masses) not in (1, len(table)):
-        raise InputError(f"mass has {len(masses)} values for {len(table)} stars.")
+    if mass is None:
+        masses = read_column(gaia.table, "mass", gaia.choices)
+    else:
+        masses = read_argument(mass, "mass", gaps=np.size(mass) > 1)
+    if len(masses) not in (1, len(gaia.table)):
+        raise InputError(f"mass has {len(masses):,} values for {len(gaia.table):,} stars.")
     masses = np.where(np.isnan(masses), estimate_mass(*photometry), masses)
 
     n, duration = gaia["rv_nb_transits"], gaia["rv_time_duration"]
     n = np.where(usable_transits(n), n, 0).astype(np.int64)
-    known = (duration > 0) & (duration < 2 * RELEASE.observing_days)
-    duration = np.where(known, duration, np.where(n >= MIN_TRANSITS, typical_duration(n), np.nan))
+    assumed = np.where(n >= MIN_TRANSITS, typical_duration(n.astype(np.float64)), np.nan)
+    duration = np.where(_is_known(duration), duration, assumed)
     excess = excess_light(masses, *photometry)
     return Hosts(masses, excess, noise.ln_sigma, noise.error(spread), n, duration)
 
 
-def read_sample(
-    table: Table, mass: Any, noise_map: NoiseMap, spread: bool, columns: Choices | None
-) -> Sample:
+def read_sample(gaia: GaiaView, mass: Any, noise_map: NoiseMap, spread: bool) -> Sample:
     """Every row, scored as `annotate` scores it."""
-    from paired._scoring import add_pvalues
-
-    gaia = GaiaView(table, columns)
     gaia.require(REQUIRED_COLUMNS, _CURE)
-    hosts = read_hosts(table, mass, noise_map, spread, columns)
-    scored = add_pvalues(
-        table, noise_map=noise_map, spread=spread, columns=columns, overwrite_columns=True
-    )
+    hosts = read_hosts(gaia, mass, noise_map, spread)
+    scored = pvalue_columns(gaia, noise_map, spread)
+    pvalue = read_numbers(scored["rv_pval"], "rv_pval")
+    flags = np.asarray(scored[FLAGS_COLUMN], np.int64)
+    flags[~(np.isnan(pvalue) | _is_known(gaia["rv_time_duration"]))] |= Flag.ASSUMED_DURATION
+
     n = hosts.n_transits
     with np.errstate(invalid="ignore", over="ignore"):
         scatter = np.sqrt((n - 1) * sample_variance(gaia["radial_velocity_error"], n))
     noise = look_up(noise_map, gaia["bp_rp"], gaia["phot_g_mean_mag"], gaia["parallax"])
-    pvalue = read_numbers(scored["rv_pval"], "rv_pval")
-    return Sample(hosts, scatter, pvalue, read_flags(scored), noise.map_err)
+    return Sample(hosts, scatter, pvalue, flags, noise.map_err)
 
 
-def exact_ids(table: Table, columns: Choices | None) -> np.ma.MaskedArray | None:
+def exact_ids(gaia: GaiaView) -> np.ma.MaskedArray | None:
     """The table's DR3 ids, if it has any that can be trusted."""
     try:
-        return read_source_ids(table, columns)
+        return read_source_ids(gaia.table, gaia.choices)
     except LostDigitsError:
         return None
 
@@ -91,3 +109,7 @@ def repeated_rows(ids: np.ma.MaskedArray) -> Bools:
     repeated = ~np.ma.getmaskarray(ids)
     repeated[np.unique(ids.filled(-1), return_index=True)[1]] = False
     return repeated
+
+
+def _is_known(duration: Floats) -> Bools:
+    return (duration >= DURATION_RANGE[0]) & (duration <= DURATION_RANGE[1])

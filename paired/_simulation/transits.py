@@ -48,11 +48,6 @@ def draw_duration(n_transits: Ints | Floats, rng: np.random.Generator) -> Floats
     return RELEASE.observing_days * np.exp(-outer / n_transits - inner / (n_transits - 1))
 
 
-def typical_duration(n_transits: Ints | Floats) -> Floats:
-    """The mean of `draw_duration`."""
-    return RELEASE.observing_days * (n_transits - 1) / (n_transits + 1)
-
-
 def sample_curves(
     n_transits: Ints,
     cycles: Floats,

@@ -69,7 +69,7 @@ def compare(
     two_sets = double_lined(scored)
     # Gaia's scatter need not follow the primary's K when two sets of lines blend.
     k[two_sets] = np.nan
-    ids = exact_ids(scored, columns)
+    ids = exact_ids(view)
 
     measures, counted = {}, {}
     for group, rows in _groups(scored, group_by, two_sets).items():

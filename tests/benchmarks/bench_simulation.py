@@ -39,7 +39,9 @@ def plain_numpy(systems):
     rng, noise_map = np.random.default_rng(1), paired.NoiseMap.default()
     pvalues = []
     for start in range(0, len(systems), PLAIN_BLOCK):
-        bp_rp, g, mass, q, axis = (np.asarray(c[start : start + PLAIN_BLOCK]) for c in systems.itercols())
+        bp_rp, g, mass, q, axis = (
+            np.asarray(c[start : start + PLAIN_BLOCK]) for c in systems.itercols()
+        )
         n = 3 + rng.negative_binomial(3.58, 0.181, len(g))
         period = 365.25 * np.sqrt(axis**3 / (mass * (1 + q)))
         e, cos_i = rng.random((2, len(g)))

@@ -128,7 +128,9 @@ def print_sensitivity():
             ]
             print(f"  {name:<22}", *(f"{share:7.1%}" for share in shares))
         options = {"mass_ratio": 0.1, "semimajor_axis": (0.01, 3), "by": [], "spread": spread}
-        print(f"  all of 0.01 to 3 AU    {paired.completeness(bright, **options)['recovered'][0]:7.1%}")
+        print(
+            f"  all of 0.01 to 3 AU    {paired.completeness(bright, **options)['recovered'][0]:7.1%}"
+        )
 
 
 def print_fractions():

@@ -145,7 +145,8 @@ def test_a_result_can_be_simulated_again_but_real_columns_are_kept():
 def test_blank_cells_are_drawn_and_stars_off_the_map_are_masked():
     systems = suns(3, [10, 10, 30], mass_ratio=0.1, period=30.0)
     systems["eccentricity"] = MaskedColumn([0.25, 0, 0], mask=[False, True, False])
-    result = paired.simulate(systems, seed=1)
+    with pytest.warns(paired.PairedWarning, match="1 of 3 systems get no velocity"):
+        result = paired.simulate(systems, seed=1)
     assert result["eccentricity"][0] == 0.25
     assert result["eccentricity"][1] > 0
     assert result["radial_velocity_error"].mask.tolist() == [False, False, True]
