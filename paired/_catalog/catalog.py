@@ -7,6 +7,7 @@ from astropy.table import Table
 
 from paired._catalog.local import open_store
 from paired._catalog.match import cone, match_table
+from paired._catalog.schema import check_catalog_choices
 from paired._columns.frames import as_table, like_input
 from paired._columns.names import Choices
 from paired._core.files import PathLike
@@ -42,6 +43,7 @@ class Catalog:
         member: str | None = None,
         columns: Choices | None = None,
     ) -> None:
+        check_catalog_choices(columns)
         self._store = open_store(path, member, columns)
 
     @classmethod
@@ -54,8 +56,9 @@ class Catalog:
     ) -> Self:
         """Fetch the catalogue (gigabytes) from Zenodo, verify it and index it.
 
-        An interrupted download goes on where it stopped, and a finished one is not repeated.
-        Afterwards ``Catalog()`` and ``with_catalog()`` find it offline.
+        An interrupted download goes on where it stopped, and a finished one is not repeated:
+        if Zenodo cannot be asked for a newer version, it is used with a warning. Afterwards
+        ``Catalog()`` and ``with_catalog()`` find it offline.
 
         Parameters
         ----------
@@ -72,6 +75,7 @@ class Catalog:
         """
         from paired._catalog.download import download_store
 
+        check_catalog_choices(columns)
         return cls(download_store(zenodo_url, member, columns).path)
 
     @property
@@ -129,7 +133,8 @@ class Catalog:
         Same type as `table`
             One row for each row of `table`, masked where the catalogue has no value.
             ``catalog_separation`` is set for matches by position, and ``catalog_rivals`` counts
-            the other stars that fit.
+            the other stars that fit. A row with a rival gets `Flag.AMBIGUOUS_MATCH` in
+            ``paired_flags``.
         """
         matched = match_table(
             self._store, as_table(table), radius, epoch, columns, overwrite_columns

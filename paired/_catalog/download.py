@@ -5,14 +5,21 @@ from paired._catalog.disk import announce, catalog_folder, require_room, size_te
 from paired._catalog.local import build_store, current_store, downloaded_path
 from paired._catalog.store import Store
 from paired._catalog.transfer import bytes_to_fetch, fetch_file
-from paired._catalog.zenodo import Record, RemoteFile, fetch_record
+from paired._catalog.zenodo import BY_HAND, Record, RemoteFile, fetch_record
 from paired._columns.names import Choices
-from paired._core.errors import InputError
+from paired._core.errors import InputError, PairedError, warn
 
 
 def download_store(url: str | None, member: str | None, choices: Choices | None) -> Store:
     """Fetch and convert the record's catalogue, unless that version is already here."""
-    record = fetch_record(url)
+    try:
+        record = fetch_record(url)
+    except PairedError as error:
+        if member or choices or not downloaded_path().exists():
+            raise
+        store = Store(downloaded_path())
+        warn(f"Using the copy that was downloaded earlier. {str(error).removesuffix(BY_HAND)}")
+        return store
     wanted = _files_to_fetch(record, member)
     stamp = [member, dict(choices or {}), *([file.name, file.size, file.md5] for file in wanted)]
     target, folder = downloaded_path(), catalog_folder() / "downloads"
@@ -30,11 +37,13 @@ def download_store(url: str | None, member: str | None, choices: Choices | None)
         require_room(folder, remaining + store_size, "The download, with its store,")
         files = {file.name: fetch_file(file, folder) for file in wanted}
         try:
-            return build_store(
+            store = build_store(
                 files, target, scratch, {"stamp": stamp, "record": record.id}, member, choices
             )
         except InputError as error:
             raise InputError(f"{error} The verified download is kept in {folder}.") from error
+    announce(f"Look-ups need only the store: {folder} may be deleted.")
+    return store
 
 
 def _files_to_fetch(record: Record, member: str | None) -> list[RemoteFile]:

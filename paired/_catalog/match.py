@@ -9,11 +9,14 @@ from paired._catalog import sky
 from paired._catalog.schema import KNOWN_COLUMNS, PREFIX, Meaning
 from paired._catalog.store import Store, is_missing
 from paired._catalog.targets import Targets, read_targets
+from paired._columns.choices import check_choices
 from paired._columns.names import Choices
-from paired._columns.results import attach, result_column
+from paired._columns.results import FLAGS_COLUMN, attach, flags_column, read_flags, result_column
 from paired._columns.sky_arguments import read_coordinates, read_radius
+from paired._columns.values import read_numbers
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, warn
+from paired._core.flags import Flag
 from paired._core.release import RELEASE
 
 SEPARATION, RIVALS = f"{PREFIX}separation", f"{PREFIX}rivals"
@@ -28,6 +31,7 @@ def match_table(
     store: Store, table: Table, radius: Any, epoch: Any, choices: Choices | None, overwrite: bool
 ) -> Table:
     """`table` with the catalogue's columns added."""
+    check_choices(choices)
     degrees = _DEFAULT_RADIUS_DEGREES if radius is None else read_radius(radius, bare_unit="arcsec")
     targets = read_targets(table, choices, degrees, epoch)
     matches = _match_positions(store, targets, degrees)
@@ -47,6 +51,7 @@ def match_table(
         "meta.number",
         mask=matches.rows < 0,
     )
+    columns[FLAGS_COLUMN] = flags_column(_flags(table, targets, matches, choices))
     settings = {
         **_origin(store),
         "radius_arcsec": round(degrees * _ARCSEC, 9),
@@ -99,6 +104,17 @@ def _match_positions(store: Store, targets: Targets, radius: float) -> sky.Match
         ours[nearer] = theirs[nearer]
     matches.rivals[contested] = np.maximum(matches.rivals[contested], 1)
     return matches
+
+
+def _flags(table: Table, targets: Targets, matches: sky.Matches, choices: Choices | None) -> Ints:
+    """The table's flags, with a caution where the match has a rival."""
+    flags = read_flags(table)
+    # The archive's look-up sets the same bit, but only on rows to which it gives an id.
+    if {SEPARATION, RIVALS} <= set(table.colnames) and "source_id" not in (choices or {}):
+        was_ours = np.ma.getmaskarray(targets.ids) & (read_numbers(table[RIVALS], RIVALS) > 0)
+        flags[was_ours] &= ~int(Flag.AMBIGUOUS_MATCH)
+    flags[matches.rivals > 0] |= Flag.AMBIGUOUS_MATCH
+    return flags
 
 
 def _match_ids(store: Store, ids: np.ma.MaskedArray, matches: sky.Matches) -> None:

@@ -21,7 +21,7 @@ _CORNERS = (0, 1, len(_G), len(_G) + 1)  # of a square, counted from its first n
 _NEARBY = (11, 13)  # nodes: within 0.25 in colour and 0.6 in G
 _THIN_STARS = 10
 # In stars' worth: enough to carry the map smoothly over gaps, too little to bend it elsewhere.
-_STIFFNESS, _TENSION = 0.1, 1e-6
+_STIFFNESS, _TENSION = 0.01, 1e-6
 _LEAST_ERROR = 1e-6
 
 

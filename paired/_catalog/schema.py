@@ -1,10 +1,11 @@
 """The catalogue's columns, as the paper lists them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from paired._columns.names import Choices, find_column
 from paired._columns.schema import GAIA_COLUMNS
+from paired._core.errors import InputError
 
 PREFIX = "catalog_"
 
@@ -46,3 +47,16 @@ def known_names(names: Iterable[str], choices: Choices | None = None) -> dict[st
     names = list(names)
     found = {ours: find_column(names, ours, choices) for ours in KNOWN_COLUMNS}
     return {ours: theirs for ours, theirs in found.items() if theirs is not None}
+
+
+def check_catalog_choices(choices: object) -> None:
+    """Refuse a ``columns=`` for the catalogue's own file that would be ignored."""
+    if choices is None:
+        return
+    if not isinstance(choices, Mapping):
+        raise InputError(f"columns must be a dict such as {{'rv_pval': 'p'}}, not {choices!r}.")
+    if unknown := [name for name in choices if name not in KNOWN_COLUMNS]:
+        raise InputError(
+            f"The catalogue has no column that is known as {unknown[0]!r}. Give the paper's name "
+            "first and the file's second, as in --column rv_pval=p (columns={'rv_pval': 'p'})."
+        )

@@ -6,6 +6,7 @@ import zipfile
 
 import numpy as np
 from astropy.table import Table
+from scipy import stats
 
 LEVELS = (5, 16, 50, 84, 95)
 
@@ -34,6 +35,13 @@ def simulated_catalog(rows, seed=0):
 
 def true_noise(bp_rp, g):
     return 0.3 * (np.asarray(g, float) - 11) + 0.2 * (np.asarray(bp_rp, float) - 1.5) ** 2
+
+
+def brute_pvalue(error, transits, ln_sigma, ln_sigma_err, floor):
+    z = np.linspace(-10, 10, 4001)
+    variance = 2 * transits / np.pi * (error**2 - floor**2)
+    statistic = (transits - 1) * variance / np.exp(2 * (ln_sigma + ln_sigma_err * z))
+    return np.average(stats.chi2.sf(statistic, transits - 1), weights=stats.norm.pdf(z))
 
 
 def fits_gz(table):

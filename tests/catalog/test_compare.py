@@ -1,21 +1,12 @@
-import numpy as np
 import pytest
 from astropy.table import Table
 from matplotlib.figure import Figure
-from scipy import stats
 
 from paired import PairedError
 from paired.plot import catalog_comparison
+from tests.catalog.simulated import brute_pvalue
 
 TRANSITS = 30
-
-
-def tail(error, ln_sigma, ln_sigma_err, floor):
-    """The p-value by brute force."""
-    z = np.linspace(-10, 10, 4001)
-    variance = 2 * TRANSITS / np.pi * (error**2 - floor**2)
-    statistic = (TRANSITS - 1) * variance / np.exp(2 * (ln_sigma + ln_sigma_err * z))
-    return np.average(stats.chi2.sf(statistic, TRANSITS - 1), weights=stats.norm.pdf(z))
 
 
 @pytest.fixture
@@ -33,8 +24,19 @@ def compared(catalog_of):
     ]
     ours, theirs = [], []
     for star, (cause, colour, error, *noises, floor) in enumerate(cases, 1):
-        ours.append((star, colour, error, TRANSITS, *noises[:2], tail(error, *noises[:2], 0.113)))
-        their_p = 1e-9 if cause == "unexplained" else tail(error, *noises[2:], floor)
+        ours.append(
+            (
+                star,
+                colour,
+                error,
+                TRANSITS,
+                *noises[:2],
+                brute_pvalue(error, TRANSITS, *noises[:2], 0.113),
+            )
+        )
+        their_p = (
+            1e-9 if cause == "unexplained" else brute_pvalue(error, TRANSITS, *noises[2:], floor)
+        )
         theirs.append((star, *noises[2:], their_p))
     results = ["rv_ln_uncert", "rv_ln_uncert_err", "rv_pval"]
     gaia = ["source_id", "bp_rp", "radial_velocity_error", "rv_nb_transits"]

@@ -40,6 +40,15 @@ def test_a_download_is_found_offline_and_not_repeated(zenodo, published, empty_c
     assert zenodo.record_faults == [500]
 
 
+def test_an_earlier_download_serves_while_zenodo_is_down(zenodo, published):
+    Catalog.download()
+    zenodo.record_faults = ["html"] * 2
+    with pytest.warns(PairedWarning, match="downloaded earlier.*HTML page"):
+        assert_holds(Catalog.download(), published)
+    with pytest.raises(PairedError, match="HTML page"):
+        Catalog.download(member="other.fits")
+
+
 def test_nothing_is_fetched_unasked(zenodo, published):
     zenodo.record_faults = [500]
     with pytest.raises(PairedError, match="paired catalog download"):

@@ -11,7 +11,7 @@ from astropy.time import Time
 from hypothesis import given
 from hypothesis import strategies as st
 
-from paired import PairedError, PairedWarning
+from paired import Flag, PairedError, PairedWarning
 from paired._catalog import sky
 
 SEEDS = st.integers(0, 2**32)
@@ -136,6 +136,16 @@ def test_a_fast_star_with_a_candidate_at_each_epoch_has_a_rival(catalog_of):
     catalog = catalog_of(stars_at(SkyCoord([10, 10], [1 / 3600, 16 / 3600], unit="deg")))
     matched = catalog.match(Table({"ra": [10.0], "dec": [0.0], "pmra": [0.0], "pmdec": [1000.0]}))
     assert (matched["catalog_source_id"][0], matched["catalog_rivals"][0]) == (1, 1)
+
+
+def test_a_rival_is_flagged_and_other_flags_are_kept(catalog_of):
+    catalog = catalog_of(stars_at(SkyCoord([10, 10, 50], [0, 1.5 / 3600, 0], unit="deg")))
+    ambiguous, thin = int(Flag.AMBIGUOUS_MATCH), int(Flag.THIN_MAP)
+    targets = Table({"ra": [10.0, 50, 10], "dec": [0.0] * 3, "paired_flags": [thin, 0, ambiguous]})
+    targets["source_id"] = MaskedColumn([0, 0, 3], mask=[1, 1, 0])
+    matched = catalog.match(targets)
+    assert matched["paired_flags"].tolist() == [thin | ambiguous, 0, ambiguous]
+    assert catalog.match(matched, radius=1)["paired_flags"].tolist() == [thin, 0, ambiguous]
 
 
 def test_names_are_not_taken_for_absent_stars(catalog, published):

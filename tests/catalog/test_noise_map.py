@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from paired import Catalog, NoiseMap, PairedError, PairedWarning
+from paired import Catalog, NoiseMap, PairedError, PairedWarning, annotate
 from paired._catalog import recover_noise_map
-from tests.catalog.simulated import authors_archive, simulated_catalog, true_noise
+from paired._cli.main import main
+from tests.catalog.simulated import authors_archive, brute_pvalue, simulated_catalog, true_noise
 
 pytestmark = pytest.mark.usefixtures("empty_cache")
 
@@ -30,6 +31,26 @@ def test_the_map_is_recovered_between_the_stars(tmp_path, source):
         ln_sigma, error = noise_map(bp_rp, g, parallax)
         np.testing.assert_allclose(ln_sigma, true_noise(bp_rp, g), atol=0.003)
         np.testing.assert_allclose(error, 0.04, atol=0.002)
+
+
+def test_the_commands_map_gives_the_catalogues_pvalues(tmp_path):
+    rng, stars = np.random.default_rng(4), simulated_catalog(10_000)
+    stars["rv_ln_uncert_err"] = 0.04
+    stars.write(source := tmp_path / "catalog.fits")
+    assert main(["noise", "fit", "--catalog", str(source), "-o", str(tmp_path / "map.h5")]) == 0
+
+    ours = stars["parallax", "bp_rp", "phot_g_mean_mag"][:100]
+    scatter = np.exp(stars["rv_ln_uncert"][:100]) * rng.uniform(0.7, 1.7, 100)
+    ours["radial_velocity_error"] = np.sqrt(np.pi / 40 * scatter**2 + 0.113**2)
+    ours["rv_nb_transits"] = 20
+    published = [
+        brute_pvalue(error, 20, ln_sigma, 0.04, 0.113)
+        for error, ln_sigma in zip(
+            ours["radial_velocity_error"], stars["rv_ln_uncert"][:100], strict=True
+        )
+    ]
+    scored = annotate(ours, fetch=False, noise_map=tmp_path / "map.h5", semiamplitude_below=0)
+    np.testing.assert_allclose(scored["rv_pval"].filled(np.nan), published, rtol=0.02)
 
 
 def test_a_wavy_map_comes_back_for_crowded_and_lonely_stars_alike(map_of):

@@ -74,6 +74,8 @@ def test_other_names_can_be_given(tmp_path):
     Table({"star": [7], "p": [0.25]}).write(path := tmp_path / "catalog.fits")
     with pytest.raises(PairedError, match=r"lacks source_id, rv_pval.*columns="):
         Catalog(path)
+    with pytest.raises(PairedError, match="known as 'star'"):
+        Catalog(path, columns={"star": "source_id", "p": "rv_pval"})
     catalog = Catalog(path, columns={"source_id": "star", "rv_pval": "p"})
     assert catalog.match(Table({"source_id": [7]}))["catalog_rv_pval"][0] == 0.25
 

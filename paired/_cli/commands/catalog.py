@@ -101,12 +101,12 @@ def _cone(arguments: argparse.Namespace) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     from paired import _io
-    from paired._core.files import check_writable
+    from paired.plot._figure import check_figure, saved_figure
 
     if arguments.output:
         _io.check_output(arguments.output, overwrite=arguments.overwrite)
     if arguments.plot:
-        check_writable(arguments.plot, overwrite=arguments.overwrite)
+        check_figure(arguments.plot, overwrite=arguments.overwrite)
     table = _io.read_table(arguments.input)
     comparison = _open_catalog(arguments).compare(
         table, radius=arguments.radius, epoch=arguments.epoch, columns=arguments.columns
@@ -114,7 +114,6 @@ def _compare(arguments: argparse.Namespace) -> None:
     say(str(comparison))
     if arguments.plot:
         from paired.plot._catalog import QUANTITIES, catalog_comparison
-        from paired.plot._figure import saved_figure
 
         with saved_figure(arguments.plot, overwrite=arguments.overwrite, columns=3) as axes:
             for ax, quantity in zip(axes, QUANTITIES, strict=True):
