@@ -62,7 +62,9 @@ def choose_table(
 ) -> SourceTable:
     """The one table with the columns `needs`. A zip's member is unpacked into `scratch`."""
     best: SourceTable | None = None
-    best_rank, tied, passed_over = (False, False), [], []
+    best_rank = (False, False)
+    tied: list[str] = []
+    passed_over = []
     for name, path, is_only in _candidates(files, scratch, member):
         try:
             table = SourceTable(name, path, _io.column_names(path))

@@ -71,7 +71,8 @@ def _chunks(table: SourceTable) -> Iterator[Table]:
 def _stored_names(chunk: Table, source_name: str, choices: Choices | None) -> dict[str, str]:
     """Our name to the file's for each column that is kept, in the file's order."""
     known = {theirs: ours for ours, theirs in known_names(chunk.colnames, choices).items()}
-    names, left_out = {}, []
+    names: dict[str, str] = {}
+    left_out = []
     for theirs, column in chunk.columns.items():
         ours = known.get(theirs, plain_name(theirs))
         is_number = column.ndim == 1 and column.dtype.kind in "fiub"

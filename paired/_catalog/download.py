@@ -24,8 +24,8 @@ def download_store(url: str | None, member: str | None, choices: Choices | None)
     stamp = [member, dict(choices or {}), *([file.name, file.size, file.md5] for file in wanted)]
     target, folder = downloaded_path(), catalog_folder() / "downloads"
     with sole_writer(target) as scratch:
-        if store := current_store(target, stamp):
-            return store
+        if current := current_store(target, stamp):
+            return current
         folder.mkdir(exist_ok=True)
         remaining = sum(bytes_to_fetch(file, folder) for file in wanted)
         announce(

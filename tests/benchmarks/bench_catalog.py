@@ -66,12 +66,15 @@ def forget_pages(path):
 
 def measure(folder, scale):
     rows, source = int(ROWS * scale), folder / "catalog.fits.gz"
+    write_catalog(tenth := folder / "tenth.fits.gz", rows // 10)
+    _, least_gigabytes = run_process([sys.executable, "-c", CONVERT, tenth])
     targets = write_catalog(source, rows)
     seconds, gigabytes = run_process([sys.executable, "-c", CONVERT, source])
-    (store,) = folder.rglob("*.store")
+    (store,) = folder.rglob("catalog*.store")
     detail = (
         f"{rows:,} simulated rows in {seconds:.0f} s: {source.stat().st_size / 1e9:.2f} GB of "
-        f"gzipped FITS to a store of {store.stat().st_size / 1e9:.2f} GB"
+        f"gzipped FITS to a store of {store.stat().st_size / 1e9:.2f} GB; a tenth of the rows "
+        f"took {least_gigabytes:.2f} GB of memory"
     )
     yield Figure("Memory to convert the catalogue", gigabytes, "GB", at_most=2, detail=detail)
 
