@@ -11,6 +11,8 @@ from functools import lru_cache, partial
 import numpy as np
 
 from paired._core.arrays import Floats
+from paired._core.progress import progress_bar
+from paired._model.prior import MAX_ECCENTRICITY, PERIOD_RANGE
 from paired._simulation import likelihood
 from paired._simulation.observe import Hosts
 from paired._simulation.orbits import projection, random_sin_inclination
@@ -21,7 +23,6 @@ from paired._simulation.templates import (
     template_transits,
 )
 
-_LONGEST_PERIOD, _MOST_ECCENTRICITY = 800.0, 0.9  # as in the prior of the semi-amplitude
 _SPAN_STEP = np.log(1.3)
 # Below this range an orbit is a straight line; above it, its phases are random.
 _LN_CYCLES_RANGE = np.log([1e-4, 30.0])
@@ -59,14 +60,15 @@ def _bounds(hosts: Hosts, scatter: Floats, spans: Floats, shapes: Shapes, levels
     counts = template_transits(hosts.n_transits)
     ln_bounds = np.zeros((len(levels), *spans.shape))
     order = np.argsort(counts, kind="stable")
-    for start in range(0, len(order), _STARS_AT_ONCE):
-        part = order[start : start + _STARS_AT_ONCE]
-        for n in np.unique(counts[part]):
-            rows = part[counts[part] == n]
-            weights = _ratio_weights(hosts[rows], ln_scatter[rows])
-            ln_bounds[:, rows] = _between_nodes(
-                weights, spans[rows], partial(shapes, int(n)), levels
-            )
+    with progress_bar(len(hosts), "Limits") as progress:
+        for start in range(0, len(order), _STARS_AT_ONCE):
+            part = order[start : start + _STARS_AT_ONCE]
+            for n in np.unique(counts[part]):
+                rows = part[counts[part] == n]
+                weights = _ratio_weights(hosts[rows], ln_scatter[rows])
+                of_node = partial(shapes, int(n))
+                ln_bounds[:, rows] = _between_nodes(weights, spans[rows], of_node, levels)
+                progress.update(len(rows))
     return np.exp(ln_bounds + (ln_scatter - np.log(hosts.n_transits - 1) / 2)[:, None])
 
 
@@ -110,8 +112,9 @@ def _crossing(cumulative: Floats, level: float) -> Floats:
 @lru_cache(maxsize=1024)
 def _unit_semiamplitudes(n: int, node: int) -> LogDistribution:
     of_period, of_eccentricity = even_numbers()[:2]
-    cycles = np.exp(node * _SPAN_STEP) / _LONGEST_PERIOD**of_period
-    curves = template_curves(n, cycles, _MOST_ECCENTRICITY * of_eccentricity)
+    shortest, longest = PERIOD_RANGE
+    cycles = np.exp(node * _SPAN_STEP) / (shortest * (longest / shortest) ** of_period)
+    curves = template_curves(n, cycles, MAX_ECCENTRICITY * of_eccentricity)
     return LogDistribution(np.sqrt(curves.squares / (n - 1)))
 
 
@@ -122,7 +125,7 @@ def _unit_speeds(
     of_tilt, of_eccentricity, of_period = even_numbers()[:3]
     # A band of periods: real transits are not so regular that one exact period stands out.
     cycles = np.exp((node + of_period - 0.5) * _SPAN_STEP)
-    e = _MOST_ECCENTRICITY * of_eccentricity
+    e = MAX_ECCENTRICITY * of_eccentricity
     if eccentricity is not None:
         e = np.full_like(e, eccentricity)
     tilt = random_sin_inclination(of_tilt)

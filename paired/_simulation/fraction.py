@@ -28,6 +28,7 @@ _SURPRISE = 3.0  # prior widths
 _INJECTIONS = 2**15
 _BINS_PER_DECADE = 2
 _CONSTRAINED_SHARE = 0.5
+_NOISY_BY_NATURE = (Flag.COOL_DWARF, Flag.HOT_OR_FAST_ROTATOR, Flag.COOL_GIANT)
 
 
 def binary_fraction(
@@ -100,6 +101,11 @@ def binary_fraction(
         density=density,
         n_stars=len(hosts),
         left_out=left_out,
+        cautions={
+            str(flag.name): count
+            for flag in _NOISY_BY_NATURE
+            if (count := int(np.count_nonzero(sample.flags[used] & flag)))
+        },
         noise_factor=float(np.exp(ln_level)),
         spread_factor=float(np.exp(ln_spread)),
         by_period=_sensitivity(hosts, orbits, companion_light),

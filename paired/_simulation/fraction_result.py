@@ -33,6 +33,8 @@ class BinaryFraction:
     """The number of stars used."""
     left_out: dict[str, int]
     """The number of stars not used, by reason."""
+    cautions: dict[str, int]
+    """The number of stars used that may scatter for other reasons, by the name of their `Flag`."""
     noise_factor: float
     """The sample's fitted noise, over the map's."""
     spread_factor: float
@@ -85,11 +87,15 @@ class BinaryFraction:
 
     def __str__(self) -> str:
         low, high = self.interval()
-        left_out = ", ".join(f"{reason} {count:,}" for reason, count in self.left_out.items())
+        left_out, cautions = (
+            ", ".join(f"{reason} {count:,}" for reason, count in counts.items())
+            for counts in (self.left_out, self.cautions)
+        )
         return "\n".join(
             [
                 f"Binary fraction: {self.median:.1%} (68% interval {low:.1%} to {high:.1%})",
                 f"Stars used: {self.n_stars:,}" + (f"; left out: {left_out}" if left_out else ""),
+                *([f"May be noisy without a companion: {cautions}"] if cautions else []),
                 f"Noise: {self.noise_factor:.2f} times the map's, "
                 f"with {self.spread_factor:.2f} times its spread",
                 f"Constrained by the data: {self._periods(constrained=True)}",

@@ -1,10 +1,12 @@
 """The likelihood of a sample as a mixture of single stars and binaries."""
 
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
 
-from paired._core.arrays import Floats
+from paired._core.arrays import Floats, Ints
+from paired._core.progress import progress_bar
 from paired._core.release import RELEASE
 from paired._model.scatter import sample_variance
 from paired._simulation import likelihood
@@ -52,7 +54,8 @@ def ln_likelihood(
     ).astype(np.int64)
     odds = np.exp(LOGITS)
     total = np.zeros((len(LOGITS), len(offsets), len(stretches)))
-    for n, rows in likelihood.batches(hosts.n_transits, np.round(hosts.ln_sigma_err, 1), *kinds):
+    keys = np.round(hosts.ln_sigma_err, 1), *kinds
+    for n, rows in _with_progress(likelihood.batches(hosts.n_transits, *keys), len(hosts)):
         stars = hosts[rows]
         shares, published = _orbits(stars, ln_scatter[rows], kinds[:, rows], population, light)
         nodes, weights = likelihood.noise_weights(
@@ -70,8 +73,19 @@ def ln_likelihood(
     return total
 
 
+def _with_progress(batches: Iterable[tuple[int, Ints]], stars: int) -> Iterator[tuple[int, Ints]]:
+    with progress_bar(stars, "Likelihoods") as progress:
+        for n, rows in batches:
+            yield n, rows
+            progress.update(len(rows))
+
+
 def _orbits(
-    stars: Hosts, ln_scatter: Floats, kinds: np.ndarray, population: Population, light: str
+    stars: Hosts,
+    ln_scatter: Floats,
+    kinds: np.ndarray,
+    population: Population,
+    light: CompanionLight,
 ) -> tuple[Floats, Floats]:
     """The share of each star's possible orbits in each cell of ln(A/x), and the share published."""
     n = stars.n_transits
@@ -108,7 +122,8 @@ def _measured_amplitudes(
 def _motion(population: Population, n: int, duration: int) -> tuple[np.ndarray, np.ndarray]:
     """The standard deviation and the rms of a solar-mass primary's velocities."""
     orbits = _companions(population)
-    cycles = np.exp(duration * _DURATION_STEP) / orbits.period
+    # The whole step of durations, lest one that no star has should resonate with a period.
+    cycles = np.exp((duration + even_numbers()[3] - 0.5) * _DURATION_STEP) / orbits.period
     curves = template_curves(n, cycles, orbits.eccentricity)
     k = circular_speed(1.0, orbits.mass_ratio, orbits.period)
     k *= projection(orbits.sin_inclination, orbits.eccentricity)

@@ -1,7 +1,7 @@
 """Count injected companions in bins."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,7 +49,9 @@ class Tally:
 
     def __init__(self, by: Any, ranges: dict[str, Floats], stars: int) -> None:
         spanned = {name: _decades(*ends) for name, ends in ranges.items() if ends[1] > ends[0]}
-        by = list(spanned) if by is None else [by] if isinstance(by, str) else by
+        by = list(spanned) if by is None else by
+        if isinstance(by, str) or not isinstance(by, Iterable):
+            by = [by]
         self.edges = {}
         for name, given in (by if isinstance(by, Mapping) else dict.fromkeys(by)).items():
             if name not in AXES:

@@ -17,10 +17,10 @@ _LOG2_ORBITS = 15
 
 @cache
 def even_numbers() -> Floats:
-    """Three rows of numbers in 0 to 1, and two for the angles, that fill their cube evenly."""
+    """Four rows of numbers in 0 to 1, and two for the angles, that fill their cube evenly."""
     from scipy.stats import qmc
 
-    return np.ascontiguousarray(qmc.Sobol(5, seed=0).random_base2(_LOG2_ORBITS).T)
+    return np.ascontiguousarray(qmc.Sobol(6, seed=0).random_base2(_LOG2_ORBITS).T)
 
 
 def template_transits(n_transits: Ints) -> Ints:
@@ -34,7 +34,7 @@ def template_curves(n_transits: int, cycles: Floats, eccentricity: Floats) -> Cu
     """The curves of the orbits that were made from `even_numbers`."""
     counts = np.full(len(cycles), n_transits)
     rng = np.random.default_rng(n_transits)
-    return sample_curves(counts, cycles, eccentricity, even_numbers()[3:], rng)
+    return sample_curves(counts, cycles, eccentricity, even_numbers()[4:], rng)
 
 
 class LogDistribution:

@@ -36,7 +36,7 @@ def single_star_distance(size, spread):
     return stats.kstest(p, "uniform").statistic
 
 
-def with_semiamplitude(k, rng, g=None):
+def with_semiamplitude(k, rng, g=None, **columns):
     """Simulated orbits of the given K, with the periods and eccentricities of the K prior."""
     size = len(k)
     period, e = 800 ** rng.random(size), 0.9 * rng.random(size)
@@ -47,6 +47,7 @@ def with_semiamplitude(k, rng, g=None):
         period=period,
         eccentricity=e,
         inclination=90.0,
+        **columns,
     )
     return paired.simulate(systems, seed=rng, companion_light="none")
 
@@ -88,12 +89,11 @@ def fraction_trials(truth, trials, size, seed, **options):
     return np.array([(result.median, *result.interval()) for result in results]).T
 
 
-def with_noise_scaled(size, truth, factor, seed):
-    """A sky whose stars are all `factor` times as noisy as the map says."""
+def shifted_map(factor):
+    """The packaged map, with every σ multiplied by `factor`."""
     grid = paired.NoiseMap.default()._grid
     shifted = type(grid)(**vars(grid) | {"ln_sigma": grid.ln_sigma + np.float32(np.log(factor))})
-    sky = paired.simulated_sky(size, seed=seed, binary_fraction=truth)
-    return paired.simulate(sky, seed=seed, noise_map=paired.NoiseMap(shifted, {}))
+    return paired.NoiseMap(shifted, {})
 
 
 def print_singles():
@@ -147,7 +147,8 @@ def print_fractions():
 def print_noise_errors():
     for truth in (0.1, 0.3, 0.6):
         for factor in (0.9, 1, 1.1):
-            sky = with_noise_scaled(50_000, truth, factor, seed=4)
+            systems = paired.simulated_sky(50_000, seed=4, binary_fraction=truth)
+            sky = paired.simulate(systems, seed=5, noise_map=shifted_map(factor))
             fitted, fixed = (paired.binary_fraction(sky, noise_error=e) for e in (0.1, 0))
             print(f"{truth:.0%}, σ × {factor}: {fitted.median:.1%}; map exact {fixed.median:.1%}")
 
