@@ -103,7 +103,7 @@ class PairedClass(BaseVOQuery):
         `PairedTable`
             One row. If the name is unknown it has `Flag.NOT_FOUND`, and there is a warning.
         """
-        if np.ndim(name):
+        if np.iterable(name) and not isinstance(name, (str, bytes)):
             raise InputError("query_object takes one name. Use query_objects for several.")
         result = self.query_objects([name], get_query_payload=get_query_payload)
         if not get_query_payload and result["paired_flags"][0] & Flag.NOT_FOUND:
@@ -116,7 +116,7 @@ class PairedClass(BaseVOQuery):
         Parameters
         ----------
         names : iterable of str or int
-            Any mix of names and Gaia ids.
+            Any mix of names, Gaia ids and ICRS positions such as ``"17:57:48.5 +04:41:36"``.
         get_query_payload : bool
             Return the parameters of the first look-up, as a dictionary, and send nothing.
 
@@ -128,7 +128,9 @@ class PairedClass(BaseVOQuery):
         """
         return self._query_targets(_as_column(names, "names"), "target", get_query_payload)
 
-    def query_region(self, coordinates: Any, radius: Any, *, get_query_payload: bool = False) -> Any:
+    def query_region(
+        self, coordinates: Any, radius: Any, *, get_query_payload: bool = False
+    ) -> Any:
         """Score every Gaia source in a cone, however many there are.
 
         Parameters
@@ -189,8 +191,9 @@ class PairedClass(BaseVOQuery):
                 cells = parse_identifiers(column, name, DR3 if name == "source_id" else None)
                 return targets_payload(gaia, cells)
         noise_map = resolve_noise_map(self._noise_map)
+        choices = {"source_id" if name == "source_id" else "name": name}
         table = PairedTable({name: column})
-        stars = add_gaia(table, tap_url=self._tap_url, signed_in=self._session)
+        stars = add_gaia(table, columns=choices, tap_url=self._tap_url, signed_in=self._session)
         return annotate(stars, fetch=False, noise_map=noise_map, **self._scoring)
 
 
@@ -198,11 +201,19 @@ def _as_column(targets: Any, argument: str) -> MaskedColumn:
     """Integers as they are, and all else as text: NumPy would turn ids beside a gap into floats."""
     if isinstance(targets, (Table, dict)) or hasattr(targets, "columns"):
         raise InputError(f"{argument} must be a list or a column. For a table, use annotate.")
+    if hasattr(targets, "transform_to"):
+        raise InputError(
+            f"{argument} cannot be a SkyCoord. For the star at each position, use "
+            "annotate(Table({'position': coordinates})); for all in a cone, query_region."
+        )
     if isinstance(targets, np.ndarray) and targets.dtype.kind in "iu":
         values, mask = split_mask(np.ravel(targets))
-        return MaskedColumn(values, mask=mask)
+        return MaskedColumn(values, mask=mask, copy=True)
     is_one = isinstance(targets, (str, bytes)) or not np.iterable(targets)
-    return MaskedColumn([cell_text(cell) for cell in ([targets] if is_one else targets)], dtype=str)
+    cells = [targets] if is_one else list(targets)
+    if cells and all(type(cell) in (int, np.int64) and 0 <= cell < 2**63 for cell in cells):
+        return MaskedColumn(cells, dtype=np.int64)
+    return MaskedColumn([cell_text(cell) for cell in cells], dtype=str)
 
 
 def _read_centres(coordinates: Any) -> Positions:

@@ -29,8 +29,16 @@ class TooSlowError(TooMuchError):
     """The query takes longer than the server, or we, will wait."""
 
 
+class DroppedError(PairedError):
+    """The connection failed before any reply."""
+
+
 class RefusedError(PairedError):
     """The server is there, but will not run the query."""
+
+
+class TooLongError(RefusedError):
+    """The request itself has more bytes than the server takes."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,7 @@ class Lookup:
     condition: str = ""
     key_type: str = "i8"
     is_unique: bool = False  # a key has one row at most
+    can_upload: bool = True
     upload_size: int = 10_000
     inline_size: int = 1000
 
@@ -86,13 +95,21 @@ class Lookup:
         if len(keys) == 1:  # SIMBAD answers with its own spelling of a name
             return np.zeros(len(reply), np.int64), reply
         place_of = {key: place for place, key in enumerate(keys)}
-        places = np.array([place_of.get(key, -1) for key in reply["key"].tolist()], np.int64)
-        return places[places >= 0], reply[places >= 0]
+        echoed = reply["key"].tolist()
+        if self.key_type != "i8":  # an uploaded text may come back padded
+            echoed = [(key.decode() if isinstance(key, bytes) else key).rstrip() for key in echoed]
+        try:
+            return np.array([place_of[key] for key in echoed], np.int64), reply
+        except KeyError as error:
+            # Dropping the row would report its star as not found.
+            raise PairedError(
+                f"The service answered about {error}, which it was not asked. Try another mirror."
+            ) from None
 
     def _query(
         self, key: str, source: str, keys: Sequence[Any], upload: Table | None = None
     ) -> Query:
-        fields = {"key": (key, self.key_type), **self.fields}
+        fields = {"key": (f"{key} AS asked", self.key_type), **self.fields}
         return Query(fields, source, upload, len(keys) if self.is_unique else None)
 
 

@@ -21,6 +21,8 @@ CACHE_FORMAT = 1
 _FOLDER = "archive"
 _KEYS_AT_ONCE = 900  # below the limit of any SQLite
 _LOCK_PATIENCE_SECONDS = 60
+# An empty value means "no such star", which a server that is half restored may say of any.
+_UNKNOWN_SECONDS = 30 * 86400
 _CREATE = (
     "CREATE TABLE IF NOT EXISTS answers "
     "(key PRIMARY KEY, stored INTEGER, checksum INTEGER, value BLOB) WITHOUT ROWID"
@@ -42,13 +44,15 @@ class Cache:
     def get(self, keys: Sequence[Any]) -> dict[Any, bytes]:
         """The values of those keys that are there."""
         found: dict[Any, bytes] = {}
+        now = time.time()
         with self._tolerating_faults(), self._connect() as database:
             for start in range(0, len(keys), _KEYS_AT_ONCE):
                 some = keys[start : start + _KEYS_AT_ONCE]
                 rows = database.execute(
                     "SELECT key, checksum, value FROM answers "
-                    f"WHERE stored > ? AND key IN ({','.join('?' * len(some))})",
-                    [time.time() - self._lifetime, *some],
+                    "WHERE stored > ? AND (value != x'' OR stored > ?) "
+                    f"AND key IN ({','.join('?' * len(some))})",
+                    [now - self._lifetime, now - _UNKNOWN_SECONDS, *some],
                 )
                 found.update(
                     (key, value)

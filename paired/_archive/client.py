@@ -6,21 +6,25 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from paired._archive.adql import (
+    DroppedError,
     Lookup,
     Query,
     RefusedError,
+    TooLongError,
     TooMuchError,
     TooSlowError,
     record_type,
 )
 from paired._archive.cache import Cache
 from paired._core.arrays import Ints
+from paired._core.errors import PairedError
 from paired._core.progress import progress_bar
 
 if TYPE_CHECKING:
     from paired._archive.service import Service
 
 _MOST_TIMEOUTS_IN_A_ROW = 6
+_TIMEOUTS_OF_UPLOADS = 3
 _SUCCESSES_BEFORE_GROWING = 4
 _ROOMY_REPLY = 20_000  # rows; twice this is still within ESA's limit
 
@@ -91,26 +95,35 @@ class Client:
 
     def _fetch_batches(self, lookup: Lookup, keys: list[Any]) -> Iterator[dict[Any, bytes]]:
         pace = _Pace(self, lookup.upload_size, largest=lookup.upload_size)
-        by_upload, start = self.service.takes_uploads, 0
+        by_upload, start = lookup.can_upload and self.service.takes_uploads is not False, 0
         while start < len(keys):
             size = pace.size if by_upload else min(pace.size, lookup.inline_size)
             batch = keys[start : start + size]
             is_upload = by_upload and len(batch) > 1
+            query = lookup.by_upload(batch) if is_upload else lookup.inline(batch)
             try:
-                reply = self.service.fetch((lookup.by_upload if is_upload else lookup.inline)(batch))
-            except TooMuchError as error:
-                pace.shrink(len(batch), error)
-                continue
-            except RefusedError:
-                if not is_upload:
+                reply = self.service.fetch(query)
+            except PairedError as error:
+                if is_upload and self._may_be_the_upload(error, pace):
+                    by_upload = False
+                elif isinstance(error, TooMuchError | TooLongError):
+                    pace.shrink(len(batch), error)
+                else:
                     raise
-                by_upload = False
                 continue
-            # Only now is it clear that the upload was refused, and not the query.
-            self.service.takes_uploads = by_upload
+            # Only an answer without the upload shows that it was refused, and not the query.
+            if is_upload or (lookup.can_upload and not by_upload):
+                self.service.takes_uploads = self.service.takes_uploads or is_upload
             pace.succeed(has_room=True)
             start += len(batch)
             yield _by_key(lookup, batch, reply)
+
+    def _may_be_the_upload(self, error: PairedError, pace: "_Pace") -> bool:
+        """Servers that take no uploads say so, or hang up, or never answer."""
+        if self.service.takes_uploads:
+            return isinstance(error, RefusedError)
+        is_stalled = isinstance(error, TooSlowError) and pace.timeouts >= _TIMEOUTS_OF_UPLOADS
+        return is_stalled or isinstance(error, RefusedError | DroppedError)
 
 
 class _Pace:
@@ -120,22 +133,22 @@ class _Pace:
         self.size = size
         self._client = client
         self._largest = largest
-        self._timeouts = self._wait = 0
+        self.timeouts = self._wait = 0
         self._caution = _SUCCESSES_BEFORE_GROWING
 
-    def shrink(self, failed_size: int, error: TooMuchError) -> None:
+    def shrink(self, failed_size: int, error: PairedError) -> None:
         is_slow = isinstance(error, TooSlowError)
-        self._timeouts += is_slow
-        if failed_size <= 1 or self._timeouts > _MOST_TIMEOUTS_IN_A_ROW:
+        self.timeouts += is_slow
+        if failed_size <= 1 or self.timeouts > _MOST_TIMEOUTS_IN_A_ROW:
             raise error
-        if is_slow and self._timeouts == 1:
+        if is_slow and self.timeouts == 1:
             # If even this fails, the server is down and smaller queries will not help.
             self._client.service.column_names(self._client.probe_table)
         self.size = max(1, failed_size // (4 if is_slow else 2))
         self._wait = self._caution
 
     def succeed(self, *, has_room: bool) -> None:
-        self._timeouts = 0
+        self.timeouts = 0
         if self._wait == 1:
             self._caution *= 2
         self._wait = max(self._wait - 1, 0)

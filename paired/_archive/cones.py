@@ -12,9 +12,11 @@ from paired._archive.gaia import Gaia, star_fields
 from paired._archive.matches import Matches
 from paired._columns.motion import FASTEST_MOTION, separation_from_star, years_to_move
 from paired._core.arrays import Floats, Ints
+from paired._core.release import RELEASE
 
 _ASTROMETRY = ("ra", "dec", "pmra", "pmdec")
 _MAS_IN_DEGREE = 3.6e6
+_USUAL_EPOCHS = (2000.0, 2015.5, RELEASE.epoch)
 
 
 def match_positions(gaia: Gaia, ra: Floats, dec: Floats, epoch: Floats, radius: float) -> Matches:
@@ -25,18 +27,31 @@ def match_positions(gaia: Gaia, ra: Floats, dec: Floats, epoch: Floats, radius: 
     for span in np.unique(years):
         rows = np.flatnonzero(years == span)
         keys = [f"{a:.8f} {d:.8f}" for a, d in zip(ra[rows], dec[rows], strict=True)]
-        lookup = cone_lookup(gaia.sources, gaia.columns, radius, span)
+        lookup = _cone_lookup(gaia, radius, span)
         target, stars = gaia.look_up(lookup, keys, "Positions")
         at = rows[target]
         separation = separation_from_star(ra[at], dec[at], epoch[at], stars)
         near = separation <= radius
-        candidates = (target[near], stars["source_id"][near], separation[near])
-        matches.fill(rows, Matches.best(len(rows), *candidates))
+        target, stars, at = target[near], stars[near], at[near]
+        usual = _at_usual_epochs(ra[at], dec[at], epoch[at], stars)
+        # A star that only passed by between the usual epochs may be there by chance.
+        is_passing = usual > radius
+        rank = np.where(is_passing, radius + separation[near], usual)
+        matches.fill(rows, Matches.best(len(rows), target, stars["source_id"], rank, is_passing))
     return matches
 
 
-def inside(columns: Mapping[str, str], ra: Any, dec: Any, radius: float) -> str:
+def _at_usual_epochs(ra: Floats, dec: Floats, epoch: Floats, stars: np.ndarray) -> Floats:
+    """The separation at the stated epoch, or else the least at those that catalogues use."""
+    epochs = (np.where(np.isnan(epoch), year, epoch) for year in _USUAL_EPOCHS)
+    return np.min([separation_from_star(ra, dec, year, stars) for year in epochs], axis=0)
+
+
+def inside(columns: Mapping[str, str], ra: str, dec: str, radius: float, has_geometry: bool) -> str:
     """ADQL for being inside a circle. The catalogue's position comes first, to use its index."""
+    if not has_geometry:
+        circle = f"{ra}, {dec}, {radius:.10f}"
+        return f"'t' = q3c_radial_query({columns['ra']}, {columns['dec']}, {circle})"
     star = f"POINT('ICRS', {columns['ra']}, {columns['dec']})"
     return f"1 = CONTAINS({star}, CIRCLE('ICRS', {ra}, {dec}, {radius:.10f}))"
 
@@ -52,13 +67,14 @@ class _ConeLookup(Lookup):
     columns: Mapping[str, str] = field(default_factory=dict)
     radius: float = 0.0
     years: float = 0.0
+    has_geometry: bool = True
 
     @property
     def identity(self) -> str:
         return f"{super().identity} {self.radius:.10f} {self.years}"
 
     def by_upload(self, keys: Sequence[Any]) -> Query:
-        ra, dec = _degrees(keys)
+        ra, dec = np.array([key.split() for key in keys], float).T
         upload = Table({"place": np.arange(len(keys)), "at_ra": ra, "at_dec": dec})
         cone, within_reach = self._conditions("t.at_ra", "t.at_dec")
         source = f"FROM {UPLOADED} JOIN {self.table} ON {cone} WHERE {within_reach}"
@@ -74,31 +90,30 @@ class _ConeLookup(Lookup):
         # Without an upload the reply does not say whose star a row is, so each key gets them all.
         return np.repeat(np.arange(len(keys)), len(reply)), np.tile(reply, len(keys))
 
-    def _conditions(self, ra: str, dec: str) -> tuple[str, str]:
+    def _conditions(self, ra: str, dec: str) -> list[str]:
+        # A little wide, so that it is our own arithmetic that decides at the edge.
+        radius = 1.01 * self.radius
+        widest = radius + FASTEST_MOTION * self.years
+        cone = inside(self.columns, ra, dec, widest, self.has_geometry)
+        if not self.has_geometry:
+            return [cone]
         star_ra, star_dec, pmra, pmdec = (self.columns[name] for name in _ASTROMETRY)
         distance = f"DISTANCE(POINT('ICRS', {star_ra}, {star_dec}), POINT('ICRS', {ra}, {dec}))"
         moved = f"{self.years / _MAS_IN_DEGREE:.12f} * SQRT({pmra} * {pmra} + {pmdec} * {pmdec})"
-        # A little wide, so that it is our own arithmetic that decides at the edge.
-        radius = 1.01 * self.radius
-        return (
-            inside(self.columns, ra, dec, radius + FASTEST_MOTION * self.years),
-            f"({distance} <= {radius:.10f} OR {distance} <= {radius:.10f} + {moved})",
-        )
+        return [cone, f"({distance} <= {radius:.10f} OR {distance} <= {radius:.10f} + {moved})"]
 
 
-def cone_lookup(sources: str, columns: Mapping[str, str], radius: float, years: float) -> Lookup:
-    """The look-up of the stars that may be at each position."""
+def _cone_lookup(gaia: Gaia, radius: float, years: float) -> Lookup:
+    has_geometry = gaia.mirror.has_geometry
     return _ConeLookup(
-        star_fields(columns, ("source_id", *_ASTROMETRY)),
-        sources,
+        star_fields(gaia.columns, ("source_id", *_ASTROMETRY)),
+        gaia.sources,
         key="",
+        can_upload=has_geometry,
         upload_size=1000 if years > 1 else 5000,
-        inline_size=10,
-        columns=columns,
+        inline_size=10 if has_geometry else 1,
+        columns=gaia.columns,
         radius=radius,
         years=years,
+        has_geometry=has_geometry,
     )
-
-
-def _degrees(keys: Sequence[str]) -> Floats:
-    return np.array([key.split() for key in keys], float).T

@@ -10,7 +10,6 @@ from paired._archive.adql import Lookup, RefusedError
 from paired._archive.gaia import Gaia
 from paired._archive.matches import Matches
 from paired._core.arrays import Ints
-from paired._core.errors import PairedError
 
 # A neighbour that differs by more than this in G is most likely another star.
 _SAME_STAR_MAGNITUDES = 1.0
@@ -28,7 +27,9 @@ def match_dr2_ids(gaia: Gaia, dr2_ids: Ints) -> Matches:
     try:
         target, rows = gaia.look_up(dr2_lookup(gaia), dr2_ids.tolist(), "DR2 ids")
     except RefusedError as error:
-        raise PairedError(f"DR2 ids need the table dr2_neighbourhood, as ESA has. {error}") from None
+        raise RefusedError(
+            f"DR2 ids need the table dr2_neighbourhood, as ESA has. {error}"
+        ) from None
     is_unlike = np.abs(rows["fainter_by"]) > _SAME_STAR_MAGNITUDES
     rank = rows["distance"] + _BEHIND_ALL_OTHERS * is_unlike
     return Matches.best(len(dr2_ids), target, rows["source_id"], rank, is_unlike)

@@ -26,8 +26,8 @@ def check_digits(name: str, given: Ints, found: Matches) -> None:
             found.source_id[is_round] = found.rival[is_round] = 0
         found.is_doubtful[is_round] = ~found.is_open[is_round]
         warn(
-            f"Ids in column {name!r} such as {given[missing][0]} are not in Gaia, and end in zeros: "
-            "a spreadsheet keeps only 15 digits. Import the original file's ids as text, or "
+            f"Ids in column {name!r} such as {given[missing][0]} are not in Gaia, and end in "
+            "zeros: a spreadsheet keeps only 15 digits. Import the original file's ids as text, or "
             "match by position with --column source_id= (columns={'source_id': None})."
         )
         return
@@ -35,7 +35,10 @@ def check_digits(name: str, given: Ints, found: Matches) -> None:
     large = given > _EXACT_IN_FLOAT
     # At most one in two of these large ids survives a float unharmed.
     telling = np.unique(given[given >= 2**60])
-    is_float = len(telling) >= _FEWEST_TO_TELL and (telling.astype(float).astype("u8") == telling.astype("u8")).all()
+    is_float = (
+        len(telling) >= _FEWEST_TO_TELL
+        and (telling.astype(float).astype("u8") == telling.astype("u8")).all()
+    )
     if is_float and found.is_open[large].mean() > 0.2:
         found.is_doubtful[large] = ~found.is_open[large]
         warn(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy.table import MaskedColumn
 
-from paired._archive.adql import NULL_INTEGER, Fields, Lookup
+from paired._archive.adql import NULL_INTEGER, Fields, Lookup, RefusedError
 from paired._archive.client import Client
 from paired._archive.mirrors import STAR_COLUMNS, choose_mirror, spell_columns
 from paired._columns.results import result_column
@@ -29,6 +29,8 @@ class Gaia(Client):
         self.sources = f"{self.mirror.table} AS g"
         service = Service(self.mirror.url, "The Gaia archive", signed_in, retries)
         super().__init__(service, self.mirror.table)
+        # Matching asks for a star more than once. Sorted by id, and 0 stands for no star.
+        self._known_ids, self._known_stars = np.zeros(1, np.int64), blank_stars(1)
 
     @cached_property
     def columns(self) -> dict[str, str]:
@@ -59,7 +61,7 @@ class Gaia(Client):
     def release_table(self, name: str) -> str:
         """The full name of another of the release's tables."""
         if self.mirror.schema is None:
-            raise PairedError(
+            raise RefusedError(
                 f"{self.service.title} does not have {RELEASE.name}'s {name} table. "
                 "Use --tap-url esa (tap_url='esa')."
             )
@@ -67,13 +69,16 @@ class Gaia(Client):
 
     def stars(self, source_ids: Ints) -> np.ndarray:
         """One record for each id. All of it is missing if the id is 0 or unknown."""
-        asked = np.flatnonzero(source_ids > 0)
-        stars = blank_stars(len(source_ids))
-        if len(asked):
+        new = np.setdiff1d(source_ids, self._known_ids)
+        if len(new := new[new > 0]):
             lookup = star_lookup(self.sources, self.columns)
-            places, rows = self.look_up(lookup, source_ids[asked].tolist(), "Gaia stars")
-            stars[asked[places]] = as_stars(rows)
-        return stars
+            places, rows = self.look_up(lookup, new.tolist(), "Gaia stars")
+            stars = blank_stars(len(new))
+            stars[places] = as_stars(rows)
+            at = np.searchsorted(self._known_ids, new)
+            self._known_ids = np.insert(self._known_ids, at, new)
+            self._known_stars = np.insert(self._known_stars, at, stars)
+        return self._known_stars[np.searchsorted(self._known_ids, source_ids)]
 
 
 def star_fields(columns: Mapping[str, str], names: Iterable[str] = STAR_COLUMNS) -> Fields:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Table
 
+from paired._archive.adql import RefusedError
 from paired._archive.cones import match_positions
 from paired._archive.cross_ids import match_catalogue_names, match_dr2_ids
 from paired._archive.damaged_ids import check_digits
@@ -20,12 +21,16 @@ from paired._columns.identifiers import (
 )
 from paired._columns.motion import separation_from_star
 from paired._columns.names import Choices, list_names
-from paired._columns.positions import read_positions
+from paired._columns.positions import read_positions, take_positions
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, PairedError, warn
 
 # Degrees. Even a rough position is closer than this to the star that is named beside it.
 _NAME_TO_POSITION = 1 / 60
+
+
+class NoTargetsError(InputError):
+    """Nothing in the table says who its stars are."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,8 @@ def read_targets(table: Table, choices: Choices, epoch: float | None, *, is_dr2:
             columns.append((name, cells))
 
     positions = read_positions(table, choices)
+    if positions is None and not lost_digits and len(columns) == 1:
+        positions = take_positions(columns[0][1].names)
     if lost_digits and positions is None:
         raise lost_digits
     if lost_digits:
@@ -77,8 +84,9 @@ def read_targets(table: Table, choices: Choices, epoch: float | None, *, is_dr2:
         epochs = stated if epoch is None else np.full(len(table), epoch)
         return Targets(len(table), columns, positions.ra, positions.dec, epochs, True, False)
     # A column of ids may be blank, but "id" with 1, 2, 3 names no stars.
-    if not columns and len(table) and not any(catalogue for _, catalogue in candidates):
-        raise InputError(
+    is_meant = any(catalogue or name == choices.get("name") for name, catalogue in candidates)
+    if not columns and len(table) and not is_meant:
+        raise NoTargetsError(
             "The table lacks Gaia's columns, and has no ids, names or positions to fetch them by; "
             f"its columns are {list_names(table.colnames)}. Say which is which with --column "
             "source_id=NAME, name=NAME, tic=NAME, or ra=NAME and dec=NAME (columns=)."
@@ -113,16 +121,21 @@ def _match_ids(
 ) -> Bools:
     """Match one column's Gaia ids, and say which rows that settles, found or not."""
     rows = np.flatnonzero(is_open & (cells.dr2 > 0))
+    is_settled = cells.dr2 > 0
     if len(rows):
-        _accept_ids(matches, rows, name, cells.dr2[rows], match_dr2_ids(gaia, cells.dr2[rows]))
+        try:
+            _accept_ids(matches, rows, name, cells.dr2[rows], match_dr2_ids(gaia, cells.dr2[rows]))
+        except RefusedError as error:
+            _fall_back(error, has_position[rows])
+            is_settled[:] = False
     rows = np.flatnonzero(is_open & (cells.dr3 > 0))
     if len(rows):
         found = Matches.none(len(rows))
         found.source_id[:] = gaia.stars(cells.dr3[rows])["source_id"].clip(min=0)
         if found.is_open.all() and has_position.any():
-            return cells.dr2 > 0  # Long numbers under a name like "id" were some other survey's.
+            return is_settled  # Long numbers under a name like "id" were some other survey's.
         _accept_ids(matches, rows, name, cells.dr3[rows], found)
-    return (cells.dr2 > 0) | (cells.dr3 > 0)
+    return is_settled | (cells.dr3 > 0)
 
 
 def _accept_ids(matches: Matches, rows: Ints, name: str, given: Ints, found: Matches) -> None:
@@ -144,6 +157,11 @@ def _match_names(
     try:
         matches.fill(rows, match_names(gaia, names[rows].tolist()))
     except PairedError as error:
-        if not has_position[rows].all():
-            raise
-        warn(f"{error} Meanwhile the stars are found by their positions.")
+        _fall_back(error, has_position[rows])
+
+
+def _fall_back(error: PairedError, has_position: Bools) -> None:
+    """Go on by position after a failed look-up, if each of its rows has one."""
+    if not has_position.all():
+        raise error
+    warn(f"{error} Meanwhile the stars are found by their positions.")

@@ -1,25 +1,27 @@
 """Add the Gaia columns that a table lacks."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
 from paired._archive.gaia import Gaia, gaia_columns
-from paired._archive.identify import Targets, identify, read_targets
+from paired._archive.identify import NoTargetsError, Targets, identify, read_targets
 from paired._archive.matches import Matches
 from paired._archive.mirrors import STAR_COLUMNS
 from paired._archive.own_values import disagreements
 from paired._columns.gaia import GaiaView
 from paired._columns.identifiers import MATCHED_ID
 from paired._columns.names import Choices, plain_name
-from paired._columns.release import other_release
+from paired._columns.release import lacks_gaia, other_release
 from paired._columns.results import (
     FLAGS_COLUMN,
     attach,
     flags_column,
     own_columns,
     read_flags,
+    read_provenance,
     result_column,
 )
 from paired._columns.schema import HELPFUL_COLUMNS, REQUIRED_COLUMNS
@@ -32,13 +34,9 @@ from paired._core.release import RELEASE
 STEP = "gaia"
 _MATCH_RADIUS = "2 arcsec"
 _WIDEST_MATCH = "1 arcmin"
+_SCORED = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS)
 # A table's own id and position say which star is meant, so they are never replaced.
 _VALUE_COLUMNS = tuple(name for name in STAR_COLUMNS if name not in ("source_id", "ra", "dec"))
-
-
-def lacks_gaia(table: Table, columns: Choices | None = None) -> bool:
-    """Whether the table cannot be scored without asking the archive."""
-    return bool(GaiaView(table, columns).lacking(REQUIRED_COLUMNS) or other_release(table, columns))
 
 
 def add_gaia(
@@ -54,19 +52,23 @@ def add_gaia(
     """The table with the DR3 columns that it lacked, and flags for stars not surely found."""
     degrees = read_match_radius(radius)
     year = None if epoch is None else read_epoch(epoch)
+    matching = {"radius": f"{degrees * 3600:g} arcsec", "epoch": str(year or "")}
+    if radius is not None or epoch is not None:
+        table = _without_other_match(table, matching)
     view = GaiaView(table, columns)
     why_dr2 = other_release(table, columns)
-    wanted = view.lacking(STAR_COLUMNS)
+    wanted = _lacking(view, overwrite_columns)
     if why_dr2:
         wanted += _replacing_dr2(view, why_dr2, overwrite_columns)
-    if not overwrite_columns:
-        # Only a column that is scored is worth a complaint about its name.
-        scored = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS)
-        wanted = [name for name in wanted if name in scored or not _has_column(table, name)]
-    if not wanted:
+    elif not {"source_id", *_SCORED}.intersection(wanted):
         return table.copy(copy_data=False)
 
-    targets = read_targets(table, columns or {}, year, is_dr2=bool(why_dr2))
+    try:
+        targets = read_targets(table, columns or {}, year, is_dr2=bool(why_dr2))
+    except NoTargetsError:
+        if lacks_gaia(table, columns):
+            raise
+        return table.copy(copy_data=False)
     with Gaia(tap_url, signed_in) as gaia:
         matches, stars, separation = identify(gaia, targets, degrees)
     is_found = stars["source_id"] > 0
@@ -75,11 +77,11 @@ def add_gaia(
         wanted += _replacing_own(view, differing, overwrite_columns)
 
     added = {name: table[name] for name in own_columns(table, STEP)}
-    if not targets.has_dr3_column:
-        is_taken = _has_column(table, "source_id") or "source_id" in view
-        added[MATCHED_ID if is_taken else "source_id"] = gaia_columns(stars)["source_id"]
-    elif not targets.is_exact:
-        added[MATCHED_ID] = gaia_columns(stars)["source_id"]
+    found_ids = gaia_columns(stars, ["source_id"])["source_id"]
+    if not (_has_column(table, "source_id") or "source_id" in view):
+        added["source_id"] = found_ids
+    elif not (targets.has_dr3_column and targets.is_exact):
+        added[MATCHED_ID] = found_ids
     added |= _match_columns(targets, matches, separation)
     added |= gaia_columns(stars, [name for name in STAR_COLUMNS[1:] if name in wanted])
     # An earlier run's doubt stays: the id that it added looks sure, but is no surer than it was.
@@ -90,7 +92,9 @@ def add_gaia(
 
     settings = {"release": RELEASE.name, "url": gaia.service.address, "table": gaia.mirror.table}
     if targets.uses_positions:
-        settings |= {"radius": f"{degrees * 3600:g} arcsec", "epoch": str(year or "")}
+        settings |= matching
+    if why_dr2:
+        settings["replaces"] = "DR2"
     return attach(table, added, step=STEP, settings=settings, overwrite=overwrite_columns)
 
 
@@ -98,6 +102,29 @@ def read_match_radius(radius: Any) -> float:
     """The ``radius`` of a match by position, in degrees."""
     given = _MATCH_RADIUS if radius is None else radius
     return read_radius(given, bare_unit="arcsec", most=_WIDEST_MATCH)
+
+
+def _without_other_match(table: Table, matching: dict[str, str]) -> Table:
+    """Undo an earlier match by position if its radius or epoch was another."""
+    earlier = read_provenance(table).get(STEP, {})
+    is_same = all(earlier.get(key, value) == value for key, value in matching.items())
+    if is_same or "replaces" in earlier:  # nothing would be left to show that the ids are DR2's
+        return table
+    table = table.copy(copy_data=False)
+    # What later steps worked out belongs to the stars that were matched then.
+    steps = [step for step, record in read_provenance(table).items() if isinstance(record, dict)]
+    table.remove_columns({name for step in steps for name in own_columns(table, step)})
+    return table
+
+
+def _lacking(view: GaiaView, overwrite: bool) -> list[str]:
+    """The columns to add. Only one that is scored is worth a complaint about its name."""
+    names = view.lacking(_SCORED)
+    for name in set(STAR_COLUMNS).difference(_SCORED):
+        with suppress(InputError):  # two columns that could each be it
+            if name not in view and (overwrite or not _has_column(view.table, name)):
+                names.append(name)
+    return names
 
 
 def _has_column(table: Table, name: str) -> bool:

@@ -26,17 +26,22 @@ class Mirror:
     url: str
     table: str = RELEASE.source_table
     schema: str | None = RELEASE.schema
+    has_geometry: bool = True  # ADQL's POINT and CIRCLE; without them, PostgreSQL's Q3C
 
     def usual_columns(self) -> dict[str, str]:
         """What `spell_columns` should find, for showing a query without asking the service."""
-        return spell_columns(_VIZIER_NAMES.values() if self.table == _VIZIER_TABLE else STAR_COLUMNS)
+        return spell_columns(
+            _VIZIER_NAMES.values() if self.table == _VIZIER_TABLE else STAR_COLUMNS
+        )
 
 
 MIRRORS = {
     "esa": Mirror("https://gea.esac.esa.int/tap-server/tap"),
     "ari": Mirror("https://gaia.ari.uni-heidelberg.de/tap"),
     "aip": Mirror("https://gaia.aip.de/tap"),
-    "noirlab": Mirror("https://datalab.noirlab.edu/tap", "gaia_dr3.gaia_source", "gaia_dr3"),
+    "noirlab": Mirror(
+        "https://datalab.noirlab.edu/tap", "gaia_dr3.gaia_source", "gaia_dr3", has_geometry=False
+    ),
     "vizier": Mirror("https://tapvizier.cds.unistra.fr/TAPVizieR/tap", _VIZIER_TABLE, None),
 }
 

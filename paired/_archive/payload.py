@@ -7,21 +7,21 @@ from paired._archive.cross_ids import dr2_lookup, neighbour_lookups
 from paired._archive.gaia import Gaia, star_lookup
 from paired._archive.region import cone_query
 from paired._archive.service import MAX_ROWS
-from paired._archive.simbad import GAIA_NAMES, is_askable
+from paired._archive.simbad import GAIA_NAMES, spell_name
 from paired._columns.identifiers import Identifiers
 from paired._columns.positions import Positions
 
 
 def targets_payload(gaia: Gaia, cells: Identifiers) -> dict[str, Any]:
     """The first look-up that some targets need: of DR2 ids, of names, or of the stars."""
-    names = [name for name in cells.names if is_askable(name)]
+    names = [name for name in cells.names if name]
     steps: list[tuple[Lookup, list[Any]]] = []
     if cells.dr2.any():
         steps.append((dr2_lookup(gaia), cells.dr2[cells.dr2 > 0].tolist()))
     stars = star_lookup(gaia.sources, gaia.mirror.usual_columns())
     steps.append((stars, cells.dr3[cells.dr3 > 0].tolist()))
     steps += [(lookup, list(keys.values())) for lookup, keys in neighbour_lookups(gaia, names)]
-    steps.append((GAIA_NAMES, names))
+    steps.append((GAIA_NAMES, [spelling for name in names for spelling in spell_name(name)]))
     for lookup, keys in steps:
         if distinct := sorted(set(keys)):
             return _payload(lookup.by_upload(distinct) if distinct[1:] else lookup.inline(distinct))
@@ -31,7 +31,7 @@ def targets_payload(gaia: Gaia, cells: Identifiers) -> dict[str, Any]:
 def region_payload(gaia: Gaia, centres: Positions, radius: float) -> dict[str, Any]:
     """The query for the first cone, before it is cut into bands."""
     columns = gaia.mirror.usual_columns()
-    return _payload(cone_query(gaia.sources, columns, centres.ra[0], centres.dec[0], radius))
+    return _payload(cone_query(gaia, columns, centres.ra[0], centres.dec[0], radius))
 
 
 def _payload(query: Query) -> dict[str, Any]:

@@ -24,7 +24,7 @@ def fetch_region(gaia: Gaia, centres: Positions, radius: float) -> Table:
         for ra, dec in zip(centres.ra, centres.dec, strict=True):
             south = int(np.floor((dec - radius) * _STEPS_IN_DEGREE)) - 1
             north = int(np.ceil((dec + radius) * _STEPS_IN_DEGREE)) + 1
-            band = partial(_band_query, gaia, cone_query(gaia.sources, gaia.columns, ra, dec, radius))
+            band = partial(_band_query, gaia, cone_query(gaia, gaia.columns, ra, dec, radius))
             bands = []
             for _, rows in gaia.sweep(band, south, north, north - south):
                 bands.append(as_stars(rows))
@@ -38,11 +38,11 @@ def fetch_region(gaia: Gaia, centres: Positions, radius: float) -> Table:
 
 
 def cone_query(
-    sources: str, columns: Mapping[str, str], ra: float, dec: float, radius: float
+    gaia: Gaia, columns: Mapping[str, str], ra: float, dec: float, radius: float
 ) -> Query:
     """The query for one whole cone."""
-    circle = inside(columns, f"{ra:.10f}", f"{dec:.10f}", radius)
-    return Query(star_fields(columns), f"FROM {sources} WHERE {circle}")
+    circle = inside(columns, f"{ra:.10f}", f"{dec:.10f}", radius, gaia.mirror.has_geometry)
+    return Query(star_fields(columns), f"FROM {gaia.sources} WHERE {circle}")
 
 
 def _band_query(gaia: Gaia, cone: Query, south: int, north: int) -> Query:

@@ -9,6 +9,8 @@ import html
 import io
 import re
 import time
+import zlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,8 +20,10 @@ from astropy.table import Table
 
 from paired._archive.adql import (
     UPLOAD_NAME,
+    DroppedError,
     Query,
     RefusedError,
+    TooLongError,
     TooMuchError,
     TooSlowError,
     to_records,
@@ -37,9 +41,11 @@ from paired._core.http import (
 MAX_ROWS = 50_000
 """The most that ESA sends to an anonymous user."""
 
+_ADVICE = "Try again later: whatever was fetched is kept."
 _TIMEOUTS_TO_DOWNLOAD = 3
 _OVERFLOW = re.compile(rb"<(\w+:)?INFO[^>]*value=[\"']OVERFLOW")
 _ERROR = re.compile(rb"<(?:\w+:)?INFO[^>]*value=[\"']ERROR[^>]*>(?:\s*<!\[CDATA\[)?([^<]*)")
+_END = re.compile(rb"</(\w+:)?VOTABLE\s*>")
 _HTML_MESSAGE = re.compile(rb"Message:\s*(?:</\w+>)?([^<]*)")
 _OUT_OF_TIME = re.compile(r"time ?out|timed out|too long|time limit", re.I)
 
@@ -60,7 +66,7 @@ class Service:
                 f"{title} needs a URL that begins with https://, not {self.address!r}."
             )
         self.title = f"{title} at {self.address}"
-        self.takes_uploads = True
+        self.takes_uploads: bool | None = None  # until it has been tried
         self._url = url.rstrip("/")
         self._longest_reply = 0
         self._session = open_session(retries=retries)
@@ -111,11 +117,11 @@ class Service:
         request = TAPQuery(self._url, adql, maxrec=MAX_ROWS, uploads=uploads, session=self._session)
         response = None
         try:
-            # pyvo's own execute() would hide the status, which tells a busy server from a bad query.
+            # pyvo's execute() would hide the status, which tells a busy server from a bad query.
             with request.submit() as response:
                 return response, _download(response)
         except (OSError, urllib3.exceptions.HTTPError) as error:
-            fault = PairedError if response is None else _BrokenReplyError
+            fault = DroppedError if response is None else _BrokenReplyError
             raise (TooSlowError if timed_out(error) else fault)(
                 f"{self.title} failed: {describe_failure(error)}. {_ADVICE}"
             ) from None
@@ -128,15 +134,15 @@ class Service:
         self._check_status(response, body)
         if _OVERFLOW.search(body) and not may_overflow:
             raise self._overflow()
-        if b"VOTABLE" not in body[:4096]:
+        if body and b"VOTABLE" not in body[:4096]:
             raise PairedError(
                 f"{self.title} answered with {'a web page' if b'<' in body else 'something else'}, "
                 f"not a table. It may be down for maintenance, or not be a TAP service. {_ADVICE}"
             )
-        try:
-            return parse(io.BytesIO(body), verify="ignore").get_first_table().array
-        except (ValueError, IndexError, EOFError):
-            raise _BrokenReplyError(f"{self.title} sent a damaged reply. {_ADVICE}") from None
+        if _END.search(body[-4096:]):
+            with suppress(ValueError, IndexError, EOFError):
+                return parse(io.BytesIO(body), verify="ignore").get_first_table().array
+        raise _BrokenReplyError(f"{self.title} sent a damaged reply. {_ADVICE}")
 
     def _check_status(self, response: requests.Response, body: bytes) -> None:
         status = response.status_code
@@ -150,14 +156,13 @@ class Service:
             raise TooSlowError(f"{self.title} ran out of time ({said}). {_ADVICE}")
         if status in (429, 502, 503):
             raise PairedError(f"{self.title} is busy or down ({said}). {_ADVICE}")
+        if status in (413, 414):
+            raise TooLongError(f"{self.title} refused the query ({said}). Try another mirror.")
         advice = _ADVICE if status == 500 else "'paired check' tries each service."
         raise RefusedError(f"{self.title} refused the query ({said}). {advice}")
 
     def _overflow(self) -> TooMuchError:
         return TooMuchError(f"{self.title} cuts even the smallest query short. Try another mirror.")
-
-
-_ADVICE = "Try again later: whatever was fetched is kept."
 
 
 def _download(response: Any) -> bytes:
@@ -171,5 +176,5 @@ def _download(response: Any) -> bytes:
     body = b"".join(pieces)
     try:
         return gzip.decompress(body) if body.startswith(b"\x1f\x8b") else body
-    except EOFError as error:
+    except (EOFError, zlib.error) as error:
         raise OSError("the reply was cut short") from error

@@ -1,22 +1,26 @@
 """Names as Gaia ids, or as positions, through SIMBAD."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
-from paired._archive.adql import Lookup
+from paired._archive.adql import Lookup, RefusedError
 from paired._archive.client import Client
 from paired._archive.cross_ids import match_dr2_ids
 from paired._archive.gaia import Gaia
 from paired._archive.matches import Matches
-from paired._columns.designations import DR2, DR3, is_well_known, parse_designation
+from paired._columns.designations import DR2, DR3, parse_designation
 from paired._columns.positions import Positions
 from paired._core.arrays import Ints
 from paired._core.config import conf
+from paired._core.errors import warn
 
 _CACHE_SECONDS = 30 * 86400  # unlike a Gaia release, SIMBAD changes
 _LONGEST_NAME = 200
+# In the Durchmusterungen a small letter marks a star.
+_PLANET = re.compile(r"(?!BD|CD|CPD)(.*\d(?: ?[A-C])? ?|.* \w{3,} (?:[A-C] )?)[b-i]")
 
 # SIMBAD ignores case and spacing when it compares names, so a reply may spell one otherwise. That
 # is why names that cannot be uploaded go one at a time.
@@ -57,8 +61,11 @@ def match_names(gaia: Gaia, names: Sequence[str]) -> Matches:
     matches = Matches.best(len(names), target[dr3 > 0], dr3[dr3 > 0])
     older = Matches.best(len(names), target[dr2 > 0], dr2[dr2 > 0])
     only_older = np.flatnonzero(matches.is_open & ~older.is_open)
-    if len(only_older) and gaia.mirror.schema:
-        matches.fill(only_older, match_dr2_ids(gaia, older.source_id[only_older]))
+    if len(only_older):
+        try:
+            matches.fill(only_older, match_dr2_ids(gaia, older.source_id[only_older]))
+        except RefusedError as error:
+            warn(f"SIMBAD has only a DR2 id for {names[only_older[0]]!r}. {error}")
         matches.is_doubtful[only_older] |= older.is_doubtful[only_older]
     return matches
 
@@ -70,32 +77,38 @@ def locate(name: str) -> Positions | None:
     return Positions(rows["ra"], rows["dec"]) if len(rows) else None
 
 
-def is_askable(name: str) -> bool:
-    """Whether SIMBAD could have the name: all of its own are plain ASCII."""
-    return 0 < len(name) <= _LONGEST_NAME and name.isascii() and name.isprintable()
+def spell_name(name: str) -> list[str]:
+    """What to ask SIMBAD for, likeliest first. Nothing, if it cannot have the name."""
+    name = " ".join("".join(map(_in_ascii, name)).split())
+    if not (0 < len(name) <= _LONGEST_NAME and name.isascii() and name.isprintable()):
+        return []
+    spellings = [name, name.replace("_", " ").strip()]
+    if planet := _PLANET.fullmatch(spellings[-1]):
+        # The star comes first: where case is ignored, "HD 1 b" is its companion "HD 1B".
+        spellings.insert(0, str(parse_designation(planet[1])[1]))
+    if not re.search(r"\d", name):
+        spellings += [f"NAME {spelling}" for spelling in spellings]
+    return list(dict.fromkeys(filter(None, spellings)))
+
+
+def _in_ascii(character: str) -> str:
+    """All of SIMBAD's names are ASCII: τ Ceti is tau Ceti, and Boötis is Bootis."""
+    if character.isascii():
+        return character
+    if character in "‘’":
+        return "'"
+    title = unicodedata.name(character, "")
+    if title.startswith("GREEK SMALL LETTER"):
+        return title.split()[-1].lower().replace("lamda", "lambda")
+    return unicodedata.normalize("NFKD", character)[0]
 
 
 def _look_up(lookup: Lookup, names: Sequence[str]) -> tuple[Ints, np.ndarray]:
     """The rows of the first spelling of each name that has any."""
-    spellings = [
-        (row, spelling)
-        for row, name in enumerate(names)
-        if is_askable(name)
-        for spelling in _spellings(name)
-    ]
+    spellings = [(row, spelling) for row, name in enumerate(names) for spelling in spell_name(name)]
     with open_simbad() as simbad:
         places, rows = simbad.look_up(lookup, [spelling for _, spelling in spellings], "Names")
     target = np.array([row for row, _ in spellings], np.int64)[places]
     _, first, inverse = np.unique(target, return_index=True, return_inverse=True)
     is_first = places == places[first][inverse]
     return target[is_first], rows[is_first]
-
-
-def _spellings(name: str) -> list[str]:
-    """The name; a planet's star; a proper name as SIMBAD files it."""
-    spellings = [name]
-    if planet := re.fullmatch(r"(.*\d|.* \w{3} ) ?[b-i]", name):
-        spellings.append(str(parse_designation(planet[1])[1]))
-    if not is_well_known(name) and not re.search(r"\d", name):
-        spellings.append(f"NAME {name}")
-    return spellings

@@ -10,9 +10,10 @@ import numpy as np
 
 from paired._columns.names import plain_name
 from paired._columns.text import cell_text
-from paired._columns.values import read_numbers, split_mask, unit_factor
+from paired._columns.values import read_numbers, split_mask
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
+from paired._core.units import unit_factor
 
 _DEGREES_IN_HOUR = 15.0
 _HOUR_UNITS = ("h", "hr", "hour", "hours", "hourangle")

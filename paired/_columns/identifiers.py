@@ -37,6 +37,7 @@ _ID_COLUMNS = (
     ("name", None, rf"(star|target|object|obj)s?{_ID}|names?|identifiers?|source_name"),
     ("name", None, r"ids?"),
 )
+ID_KEYS = tuple(key for key, _, _ in _ID_COLUMNS)
 _LONE_COLUMN = re.compile(r"col_?\d|\d")
 
 

@@ -1,6 +1,7 @@
 """Sky positions, from whichever columns hold them and however they are written."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,10 @@ _OTHER_NAMES = (
     (r"alpha_j2000", r"delta_j2000"),
 )
 _PAIR_COLUMN = r"coord(inate)?s?|pos(ition)?|ra_?dec"
+# Whole numbers alone, as in "1234-567", are more likely a label.
+_WRITTEN_POSITION = re.compile(
+    r"(?=.*[.:h]|(\S+ ){5})\d[\d.:hdms°'′\"″ ]*[ ,+-][\d.:dms°'′\"″ +-]+"
+)
 _JOURNAL_COLUMNS = (("RAh", "RAm", "RAs"), ("DE-", "DEd", "DEm", "DEs"))
 
 
@@ -75,6 +80,23 @@ def from_sky_coord(coordinates: Any) -> Positions:
     if obstime is None:
         return Positions(ra, dec)
     return Positions(ra, dec, np.broadcast_to(np.ravel(obstime.jyear), ra.shape).astype(float))
+
+
+def take_positions(names: np.ndarray) -> Positions | None:
+    """The positions that stand in a list of names, from which they are blanked; None if none do."""
+    rows = np.flatnonzero([_WRITTEN_POSITION.fullmatch(name) is not None for name in names])
+    ra, dec = np.full((2, len(names)), np.nan)
+    for row in rows:
+        # One by one, since each may be in a notation of its own.
+        with suppress(InputError):
+            halves = split_pairs(names[row : row + 1])
+            ra[row] = read_angles(halves[0], "name", is_longitude=True)[0]
+            dec[row] = read_angles(halves[1], "name", is_longitude=False)[0]
+    valid = (np.abs(ra) <= 360) & (np.abs(dec) <= 90)
+    if not valid.any():
+        return None
+    names[valid] = ""
+    return Positions(np.where(valid, ra, np.nan) % 360, np.where(valid, dec, np.nan))
 
 
 def parse_epoch(text: str) -> float:

@@ -1,4 +1,4 @@
-"""Write the test server's tables as DaCHS resources: ``python -m tests.tap_server.resources DIR``."""
+"""Write the server's tables as DaCHS resources: ``python -m tests.tap_server.resources DIR``."""
 
 import os
 import sys

@@ -1,0 +1,115 @@
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.table import Table
+
+from paired import Paired, PairedWarning
+from paired._archive import add_gaia, cache
+from tests.archive.proxy import Proxy
+from tests.archive.truth import UNKNOWN_ID, assert_true_rows, fetch, field_ids
+from tests.tap_server import sky
+
+IDS = field_ids(300)
+
+
+def star_file(folder):
+    return max(folder.glob("archive/*"), key=lambda path: path.stat().st_size)
+
+
+def test_a_rerun_asks_nothing(archive):
+    names = ["HD 900001", "HIP 900001", "nobody", f"Gaia DR2 {sky.DR2_ID['moved']}", "10.0 10.0"]
+    tables = [Table({"source_id": [*IDS, UNKNOWN_ID]}), Table({"name": names})]
+    first = [add_gaia(table) for table in tables]
+    archive.requests.clear()
+    for table, earlier in zip(tables, first, strict=True):
+        assert add_gaia(table).pformat(-1, -1) == earlier.pformat(-1, -1)
+    assert archive.requests == []
+
+
+def test_only_new_stars_are_asked_for(archive):
+    fetch(IDS[:200])
+    assert_true_rows(fetch(IDS[::-1]), IDS[::-1])
+    assert [request.uploaded_rows for request in archive.lookups] == [200, 100]
+
+
+def test_each_server_has_its_own_answers(archive, tap_url):
+    fetch(IDS)
+    with Proxy(tap_url) as other:
+        fetch(IDS, tap_url=other.url)
+    assert other.lookups
+
+
+def test_clearing_the_cache(archive, empty_cache):
+    fetch(IDS)
+    Paired.clear_cache()
+    assert not list(empty_cache.glob("archive/*"))
+    fetch(IDS)
+    assert len(archive.lookups) == 2
+
+
+@pytest.mark.parametrize("kept", [0, 0.001, 0.5, 0.99])
+def test_a_cache_that_was_cut_short_is_fetched_again(archive, empty_cache, kept):
+    fetch(IDS)
+    content = star_file(empty_cache).read_bytes()
+    star_file(empty_cache).write_bytes(content[: int(kept * len(content))])
+    for _ in range(2):  # the damage may come to light only as the missing stars are stored
+        assert_true_rows(fetch(IDS), IDS)
+    archive.requests.clear()
+    fetch(IDS)
+    assert archive.requests == []
+
+
+def test_a_changed_byte_is_noticed(archive, empty_cache):
+    fetch(IDS)
+    content, ra = star_file(empty_cache).read_bytes(), sky.stars()["ra"][150]
+    assert ra.tobytes() in content
+    star_file(empty_cache).write_bytes(content.replace(ra.tobytes(), (ra + 1).tobytes()))
+    assert_true_rows(fetch(IDS), IDS)
+
+
+def test_a_cache_that_cannot_be_made_is_done_without(archive, empty_cache):
+    (empty_cache / "archive").write_text("in the way")
+    with pytest.warns(PairedWarning, match="not being cached"):
+        assert_true_rows(fetch(IDS), IDS)
+    assert len(archive.lookups) == 1
+
+
+def test_two_processes_share_a_cache(empty_cache):
+    code = (
+        "import sys, warnings; warnings.simplefilter('error')\n"
+        "from paired._archive.cache import Cache\n"
+        "for key in range(int(sys.argv[1]), 200, 2):\n"
+        "    Cache('server', 'question').put({key: bytes([key]) * 500})"
+    )
+    workers = [subprocess.Popen([sys.executable, "-c", code, start]) for start in "01"]
+    assert [worker.wait() for worker in workers] == [0, 0]
+    stored = cache.Cache("server", "question").get(list(range(200)))
+    assert stored == {key: bytes([key]) * 500 for key in range(200)}
+
+
+def test_an_unknown_star_is_asked_for_again_after_a_month(monkeypatch):
+    answers = cache.Cache("server", "question")
+    answers.put({1: b"a star", 2: b""})
+    assert answers.get([1, 2]) == {1: b"a star", 2: b""}
+    later = time.time() + 31 * 86400
+    monkeypatch.setattr(cache.time, "time", lambda: later)
+    assert answers.get([1, 2]) == {1: b"a star"}
+
+
+def test_format_1_is_read_and_a_newer_one_left_alone(empty_cache):
+    (folder := empty_cache / "archive").mkdir()
+    (fixture,) = (Path(__file__).parent / "data").glob("v1-*.sqlite")
+    newer = shutil.copy(fixture, folder / fixture.name.replace("v1-", "v2-"))
+    assert cache.Cache("server", "question").get([UNKNOWN_ID]) == {}
+    shutil.copy(fixture, folder)
+    stored = cache.Cache("server", "question").get([UNKNOWN_ID])
+    assert np.frombuffer(stored[UNKNOWN_ID], "<f8").tolist() == [1.5]
+    with closing(sqlite3.connect(newer)) as database:
+        assert database.execute("SELECT COUNT(*) FROM answers").fetchone() == (1,)

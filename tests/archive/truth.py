@@ -1,0 +1,36 @@
+"""What the server was given, to compare its answers with."""
+
+import numpy as np
+from astropy.table import Table
+
+from paired import Flag
+from paired._archive import add_gaia
+from tests.tap_server import sky
+
+UNKNOWN_ID = 4658615927801509760  # a float64 changes it
+
+
+def field_ids(count, start=100):
+    return np.array(sky.stars()["source_id"][start : start + count])
+
+
+def rows_of(ids):
+    """The place of each id in the made-up sky."""
+    row_of = {star: row for row, star in enumerate(sky.stars()["source_id"].tolist())}
+    return [row_of[star] for star in np.asarray(ids).tolist()]
+
+
+def fetch(ids, **options):
+    return add_gaia(Table({"source_id": ids}), **options)
+
+
+def assert_true_rows(result, ids):
+    """Each row has every value, and every gap, of its star."""
+    truth = sky.stars()[rows_of(ids)]
+    for name in truth.colnames[:-1]:
+        assert result[name].tolist() == truth[name].tolist(), name
+    assert not flagged(result, Flag.NOT_FOUND).any()
+
+
+def flagged(result, flag):
+    return np.asarray(result["paired_flags"]) & flag != 0
