@@ -1,8 +1,5 @@
 """The p-value: the χ² tail of a star's scatter, averaged over the uncertainty of its noise."""
 
-from functools import cache
-from pathlib import Path
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, special
@@ -11,9 +8,9 @@ from paired._core.arrays import Floats
 from paired._core.parallel import for_blocks
 from paired._model.arguments import broadcast_numbers
 from paired._model.deviance import blur_of, signed_root
+from paired._model.packaged import load_table
 from paired._model.scatter import MIN_ERROR, MIN_TRANSITS, sample_variance
 
-TABLE_PATH = Path(__file__).parents[1] / "data" / "tail.npz"
 TABLE_SHAPE = (17, 49, 161)
 ROOT_SCALE = 5.0  # half of the table's nodes have a signed root smaller than this
 _BLOCK = 16_384
@@ -127,11 +124,6 @@ def _ln_averaged_tail(ln_ratio: Floats, dof: Floats, ln_sigma_err: Floats) -> Fl
     # In the upper tail the χ² steepens, so that the noise's error counts for more.
     position = table_position(dof, blur * np.exp(np.maximum(ln_excess, 0)), root)
     indices = [along * (nodes - 1) for along, nodes in zip(position, TABLE_SHAPE, strict=True)]
-    correction = ndimage.map_coordinates(_corrections(), indices, order=1, mode="nearest")
+    table = load_table("tail")["correction"]
+    correction = ndimage.map_coordinates(table, indices, np.float64, order=1, mode="nearest")
     return special.log_ndtr(-(root + correction))
-
-
-@cache
-def _corrections() -> Floats:
-    with np.load(TABLE_PATH) as tables:
-        return tables["correction"].astype(np.float64)

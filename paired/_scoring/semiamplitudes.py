@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from paired import _model
 from paired._columns.gaia import GaiaView
 from paired._columns.results import FLAGS_COLUMN, flags_column, read_flags, result_column
 from paired._columns.values import read_numbers
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.flags import Flag
+from paired._model import semiamplitude
 from paired._model.prior import DURATION_RANGE, PERCENTILES
 from paired._scoring.flags import bits
 
@@ -42,7 +42,7 @@ def semiamplitude_columns(view: GaiaView, below: float) -> dict[str, Any]:
     duration[assumed] = _typical_duration(n[assumed])
 
     percentiles = np.full((len(PERCENTILES), len(table)), np.nan)
-    percentiles[:, rows] = _model.semiamplitude(error, n, ln_sigma, ln_sigma_err, duration).T
+    percentiles[:, rows] = semiamplitude(error, n, ln_sigma, ln_sigma_err, duration).T
     flags = read_flags(table) & ~int(Flag.ASSUMED_DURATION)
     flags[rows] |= bits(assumed, Flag.ASSUMED_DURATION)
 

@@ -1,0 +1,17 @@
+"""Rebuild the packaged tables, or those named: tail, likelihood, orbits."""
+
+import sys
+
+import numpy as np
+
+from paired._core.files import atomic_path
+from paired._model.packaged import table_path
+from paired._model.tabulate import likelihood, orbits, tail
+
+_BUILDERS = {"tail": tail.build, "likelihood": likelihood.build, "orbits": orbits.build}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or _BUILDERS:
+        with atomic_path(table_path(name)) as temporary:
+            np.savez_compressed(temporary, **_BUILDERS[name]())
+        print(table_path(name))
