@@ -1,6 +1,7 @@
 """Ask a service for any amount, in pieces that it can answer, each cached as it arrives."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -23,6 +24,7 @@ from paired._core.progress import progress_bar
 if TYPE_CHECKING:
     from paired._archive.service import Service
 
+_FEW_KEYS = 20  # not worth a progress bar
 _MOST_TIMEOUTS_IN_A_ROW = 6
 _TIMEOUTS_OF_UPLOADS = 3
 _SUCCESSES_BEFORE_GROWING = 4
@@ -55,11 +57,13 @@ class Client:
         distinct = sorted(set(keys))
         answers = cache.get(distinct) if distinct else {}
         if wanted := [key for key in distinct if key not in answers]:
-            with progress_bar(len(wanted), task) as bar:
+            is_long = len(wanted) > _FEW_KEYS
+            with progress_bar(len(wanted), task) if is_long else nullcontext() as bar:
                 for batch in self._fetch_batches(lookup, wanted):
                     cache.put(batch)
                     answers.update(batch)
-                    bar.update(len(batch))
+                    if is_long:
+                        bar.update(len(batch))
         dtype = record_type(lookup.fields)
         values = [answers[key] for key in keys]
         counts = np.array([len(value) for value in values], np.int64) // dtype.itemsize

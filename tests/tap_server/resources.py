@@ -61,7 +61,8 @@ def write_vizier_view(folder, stars):
 
 def with_real_stars(stars, path):
     real = Table.read(path)
-    real["random_index"] = np.random.default_rng(3).choice(RELEASE.source_count, len(real))
+    # Beyond any sample, so that a map fitted through the server is of the made-up sky alone.
+    real["random_index"] = RELEASE.source_count + np.arange(len(real))
     shared = [name for name in stars.colnames if name in real.colnames]
     return vstack([stars, Table({name: real[name].astype(stars[name].dtype) for name in shared})])
 
