@@ -37,7 +37,7 @@ AXES = {
     "semimajor_axis": Axis("Semi-major axis", "AU", _decades(0.01, 1000)),
     "period": Axis("Period", "d", _decades(0.1, 1e7)),
     "semiamplitude": Axis("Semi-amplitude K", "km / s", _decades(0.01, 1000)),
-    "noise": Axis("Noise per transit", "km / s", _decades(0.1, 100)),
+    "noise": Axis("Noise per transit", "km / s", _decades(10**-1.5, 100)),
     "rv_nb_transits": Axis("Transits", None, [3, 4, 5, 7, 10, 14, 20, 28, 40, 56, 80, 250]),
     "phot_g_mean_mag": Axis("G", "mag", np.arange(1, 20, 2), logarithmic=False),
     "star": Axis("Star", None, None, logarithmic=False),

@@ -6,6 +6,7 @@ from astropy.table import MaskedColumn, Table
 from paired._columns.gaia import GaiaView
 from paired._columns.identifiers import read_source_ids
 from paired._columns.names import Choices, list_names, plain_name
+from paired._columns.release import other_release
 from paired._columns.results import result_column
 from paired._columns.schema import GAIA_COLUMNS, REQUIRED_COLUMNS
 from paired._columns.values import read_numbers
@@ -15,6 +16,7 @@ from paired._core.errors import InputError
 # A bare "K" is left out: it is more often a magnitude.
 _PRIMARY_K = ("semi_amplitude_primary", "true_semiamplitude", "k1", "k_1", "k1_km_s", "k1_kms")
 _SECONDARY_K = ("semi_amplitude_secondary", "k2", "k_2", "k2_km_s", "k2_kms")
+_PERIOD = ("period", "period_days", "period_d", "per")
 
 
 def known_semiamplitudes(table: Table, name: str | None = None) -> tuple[str | None, Floats]:
@@ -31,6 +33,12 @@ def double_lined(table: Table) -> Bools:
     return ~np.isnan(_speeds(table, _first_of(table, _SECONDARY_K)))
 
 
+def known_periods(table: Table) -> Floats:
+    """The known orbital periods in days: NaN where there is none."""
+    name = _first_of(table, _PERIOD)
+    return np.full(len(table), np.nan) if name is None else read_numbers(table[name], name, "d")
+
+
 def require_column(table: Table, name: str, role: str) -> None:
     """Refuse the name of a column that is not there."""
     if name not in table.colnames:
@@ -45,6 +53,8 @@ def with_local_gaia(table: Table, stars: Table, columns: Choices | None = None) 
     wanted, held = read_source_ids(table, columns), read_source_ids(stars)
     if wanted is None or held is None:
         raise InputError("Both tables need a column of Gaia DR3 ids, such as source_id.")
+    if why := other_release(stars):
+        raise InputError(f"The table of Gaia's columns is from DR2 ({why}), not DR3.")
     source = GaiaView(stars)
     source.require(REQUIRED_COLUMNS)
     ids, first = np.unique(held.filled(-1), return_index=True)

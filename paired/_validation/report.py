@@ -8,12 +8,20 @@ from astropy.table import Table
 
 from paired._columns.gaia import GaiaView
 from paired._columns.names import Choices
+from paired._columns.results import read_flags
 from paired._columns.values import split_mask
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
+from paired._core.flags import Flag
+from paired._model.prior import PERCENTILES, PERIOD_RANGE
 from paired._model.scatter import CANDIDATE_PVALUE
 from paired._simulation.sample import exact_ids, repeated_rows
-from paired._validation.known import double_lined, known_semiamplitudes, require_column
+from paired._validation.known import (
+    double_lined,
+    known_periods,
+    known_semiamplitudes,
+    require_column,
+)
 
 _SOLUTION = "nss_solution_type"
 _MOST_GROUPS = 30
@@ -121,12 +129,18 @@ def _measure(stars: GaiaView, k: Floats, paper_flagged: str) -> Iterator[Measure
     p = stars["rv_pval"]
     flagged = p < CANDIDATE_PVALUE
     yield _share("flagged (p < 0.001)", flagged, paper_flagged)
+    if (faint := read_flags(stars.table) & Flag.FAINT_METHOD > 0).any():
+        yield _share("  without those on the faint method", flagged[~faint])
 
-    percentiles = np.array([stars[f"rv_semiamp_p{share}"] for share in (5, 16, 50, 84, 95)])
-    ratios = (percentiles / k)[:, flagged & ~np.isnan(percentiles[2] * k)]
-    if ratios.size:
-        p5, p16, p50, p84, p95 = ratios
-        yield _share("known K inside p16 to p84", (p16 <= 1) & (p84 >= 1), "most")
+    percentiles = np.array([stars[f"rv_semiamp_p{share}"] for share in PERCENTILES])
+    compared = flagged & ~np.isnan(percentiles[2] * k)
+    if compared.any():
+        p5, p16, p50, p84, p95 = (percentiles / k)[:, compared]
+        inside = (p16 <= 1) & (p84 >= 1)
+        yield _share("known K inside p16 to p84", inside, "most")
+        # The prior has no longer periods, and part of such an orbit looks like a smaller one.
+        if (long := known_periods(stars.table)[compared] > PERIOD_RANGE[1]).any():
+            yield _share(f"  without periods over {PERIOD_RANGE[1]:g} days", inside[~long])
         yield _share("known K inside p5 to p95", (p5 <= 1) & (p95 >= 1))
         yield Measure("median of p50 / known K", np.median(p50), len(p50), "near 1", is_share=False)
 

@@ -62,6 +62,7 @@ def completeness(result: Any, *, level: float = 0.99, ax: Any = None) -> Any:
         label = f"{axis.label} ({axis.unit.replace(' ', '')})" if axis.unit else axis.label
         logarithmic = axis.logarithmic and _edges(table, name)[0] > 0
         ax.set(**{f"{side}label": label, f"{side}scale": "log" if logarithmic else "linear"})
+        ax.set(**{f"{side}lim": _edges(table, name)[[0, -1]]})
     return ax
 
 

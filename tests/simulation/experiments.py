@@ -128,20 +128,49 @@ def print_sensitivity():
             ]
             print(f"  {name:<22}", *(f"{share:7.1%}" for share in shares))
         options = {"mass_ratio": 0.1, "semimajor_axis": (0.01, 3), "by": [], "spread": spread}
+        share = paired.completeness(bright, **options)["recovered"][0]
+        print(f"  all of 0.01 to 3 AU    {share:7.1%}")
+    for factor in (1 / 2, 1 / 4, 1 / 8, 1 / 16):
+        options = {"mass_ratio": 0.1, "semimajor_axis": 3, "noise_map": shifted_map(factor)}
+        share = paired.completeness(bright, injections=200_000, spread=False, **options)
+        print(f"spread=False, σ × {factor}: {share['recovered'][0]:.1%} at 3 AU")
+
+
+def print_fractions(truths=(0.1, 0.3, 0.6)):
+    for truth in truths:
+        median, low, high = fraction_trials(truth, 200, 1000, seed=round(100 * truth))
         print(
-            f"  all of 0.01 to 3 AU    {paired.completeness(bright, **options)['recovered'][0]:7.1%}"
+            f"{truth:.0%}: mean {median.mean():.1%} ± {median.std():.1%}, "
+            f"half-width {np.mean(high - low) / 2:.1%}, "
+            f"covered {np.mean((low < truth) & (truth < high)):.1%}",
+            flush=True,
         )
 
 
-def print_fractions():
-    for options in ({}, {"noise_error": 0}):
-        for seed, truth in enumerate((0.1, 0.3, 0.6)):
-            median, low, high = fraction_trials(truth, 200, 1000, seed, **options)
-            print(
-                f"{options} {truth:.0%}: mean {median.mean():.1%} ± {median.std():.1%}, "
-                f"covered {np.mean((low < truth) & (truth < high)):.1%}",
-                flush=True,
-            )
+def print_populations():
+    """One sky, analysed under populations that it was not drawn from."""
+    sky = paired.simulated_sky(50_000, seed=6)
+    orbits = sky[sky["mass_ratio"] > 0]["period", "mass_ratio"]
+    rarity = np.exp(((np.log10(numbers(orbits["period"])) - 5.03) / 2.28) ** 2 / 2)
+    weights = {
+        "the true population": 1.0,
+        "equal numbers in each decade of period": rarity,
+        "mass ratios weighted by 1/q": 1 / orbits["mass_ratio"],
+    }
+    for name, weight in weights.items():
+        orbits["weight"] = weight
+        print(f"{name}: {paired.binary_fraction(sky, population=orbits).median:.1%}")
+
+
+def print_agreement():
+    """How often p lies within 0.1 of a p-value that knows each star's own noise."""
+    sky = paired.simulated_sky(50_000, seed=7)
+    sky = sky[sky["rv_method_used"].filled(0) == 1]
+    ln_sigma = np.log(numbers(sky["true_noise"]))
+    own = paired.pvalue(sky["radial_velocity_error"], sky["rv_nb_transits"], ln_sigma)
+    for spread in (True, False):
+        close = np.abs(numbers(score(sky, spread=spread)["rv_pval"]) - own) <= 0.1
+        print(f"spread={spread}: {close.mean():.0%}")
 
 
 def print_noise_errors():
@@ -156,5 +185,5 @@ def print_noise_errors():
 if __name__ == "__main__":
     printers = {name[6:]: run for name, run in list(globals().items()) if name[:6] == "print_"}
     for chosen in sys.argv[1:] or printers:
-        print(chosen)
+        print(chosen, flush=True)
         printers[chosen]()

@@ -142,6 +142,23 @@ def test_a_result_can_be_simulated_again_but_real_columns_are_kept():
         paired.simulate(once, seed=1)
 
 
+def test_a_second_run_keeps_edits_and_drops_stale_scores():
+    once = paired.annotate(paired.simulate(suns(20, mass_ratio=0.2, period=30.0), seed=1))
+    once["inclination"], once["eccentricity"], once["rv_nb_transits"] = 90.0, 0.0, 7
+    again = paired.simulate(once, seed=2)
+    np.testing.assert_allclose(
+        again["true_semiamplitude"], plain.semiamplitude(1, 0.2, 30, 0, 1), 1e-6
+    )
+    assert (again["rv_nb_transits"] == 7).all()
+    assert not {"rv_pval", "rv_semiamp_p50"} & set(again.colnames)
+
+
+def test_a_single_star_needs_no_orbit_but_cannot_have_an_impossible_one():
+    assert not paired.simulate(suns(3, period=[0, np.inf, np.nan]))["true_semiamplitude"].any()
+    with pytest.raises(paired.PairedError, match="eccentricity"):
+        paired.simulate(suns(3, eccentricity=1.5))
+
+
 def test_blank_cells_are_drawn_and_stars_off_the_map_are_masked():
     systems = suns(3, [10, 10, 30], mass_ratio=0.1, period=30.0)
     systems["eccentricity"] = MaskedColumn([0.25, 0, 0], mask=[False, True, False])

@@ -11,6 +11,7 @@ from paired._cli.options import (
     add_tap_option,
     say,
 )
+from paired._core.errors import InputError
 
 _PAPER_BINS = ["semimajor_axis", "mass_ratio", "phot_g_mean_mag"]
 _PASSED_ON = (
@@ -34,7 +35,13 @@ def register(commands: Any) -> None:
     summary = "inject companions, and count those that would be flagged"
     parser = add_command(commands, "completeness", summary, run)
     add = parser.add_argument
-    add("input", nargs="?", metavar="IN", help="your stars (default: Sun-like, G from 5 to 15)")
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument(
+        "input", nargs="?", metavar="IN", help="your stars (default: Sun-like, G from 5 to 15)"
+    )
+    source.add_argument(
+        "--star", action="append", metavar="NAME_OR_ID", help="a star to look up; may repeat"
+    )
     add(
         "--by",
         nargs="*",
@@ -57,6 +64,7 @@ def register(commands: Any) -> None:
         help="what a luminous companion does (default: double-lined systems are withheld)",
     )
     add("--offline", action="store_true", help="never ask the archive")
+    add("--overwrite-columns", action="store_true", help="use DR3's values where yours differ")
     add_output_options(parser, required=False, plot=True)
     add_column_option(parser)
     add_tap_option(parser)
@@ -75,9 +83,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.output:
         check_output(arguments.output, overwrite=arguments.overwrite)
     given = {name: value for name in _PASSED_ON if (value := getattr(arguments, name)) is not None}
-    is_paper = not ({"mass_ratio", "semimajor_axis", "period"} & set(given) or arguments.input)
+    stars = _read_stars(arguments)
+    is_paper = stars is None and not {"mass_ratio", "semimajor_axis", "period"} & set(given)
     by = _PAPER_BINS if arguments.by is None and is_paper else arguments.by
-    result = completeness(_read_stars(arguments), by=by, **given)
+    result = completeness(stars, by=by, **given)
 
     if arguments.plot:
         with saved_figure(arguments.plot, overwrite=arguments.overwrite) as axes:
@@ -90,18 +99,46 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _read_stars(arguments: argparse.Namespace) -> Any:
-    from paired._archive import add_gaia
+    from astropy.table import Table
+
     from paired._columns.gaia import GaiaView
     from paired._io import read_table
 
+    if arguments.star:
+        if arguments.offline:
+            raise InputError("--star needs the archive: leave out --offline.")
+        return _with_gaia(Table({"name": arguments.star}), arguments)
     if arguments.input is None:
         return None
     table = read_table(arguments.input)
-    if arguments.offline or not GaiaView(table, arguments.columns).lacking(
-        ("bp_rp", "phot_g_mean_mag")
-    ):
+    if not arguments.offline:
+        table = _with_gaia(table, arguments)
+    if "rv_nb_transits" not in GaiaView(table, arguments.columns):
+        say("The table has no rv_nb_transits, so the numbers of transits are drawn.")
+    return table
+
+
+def _with_gaia(table: Any, arguments: argparse.Namespace) -> Any:
+    from paired._archive import add_gaia
+    from paired._archive.identify import NoTargetsError
+    from paired._columns.gaia import GaiaView
+    from paired._columns.release import other_release
+
+    columns = {key: own for key, own in (arguments.columns or {}).items() if key != "mass"}
+    lacking = GaiaView(table, columns).lacking(("bp_rp", "phot_g_mean_mag", "rv_nb_transits"))
+    if not (lacking or other_release(table, columns)):
         return table
-    return add_gaia(table, columns=arguments.columns, tap_url=arguments.tap_url)
+    try:
+        return add_gaia(
+            table,
+            columns=columns,
+            tap_url=arguments.tap_url,
+            overwrite_columns=arguments.overwrite_columns,
+        )
+    except NoTargetsError:
+        if lacking != ["rv_nb_transits"]:
+            raise
+        return table
 
 
 def _show(result: Any) -> None:
@@ -110,12 +147,15 @@ def _show(result: Any) -> None:
     names = binned_by(result)
     if len(names) == 3 and "phot_g_mean_mag" in names:
         names.remove("phot_g_mean_mag")
-    if len(names) != 2:
-        result[
-            [name for name in result.colnames if not name.endswith(("_low", "_high"))]
-        ].pprint_all()
+    if len(names) != 2 or "star" in names:
+        shown = result[[name for name in result.colnames if not name.endswith(("_low", "_high"))]]
+        for column in shown.itercols():
+            column.format = ".4g" if column.dtype.kind == "f" else None
+        shown.pprint_all()
         return
-    rows, columns = ([f"{value:.2g}" for value in sorted(set(result[name]))] for name in names)
+    rows, columns = (
+        [f"{float(f'{value:.2g}'):g}" for value in sorted(set(result[name]))] for name in names
+    )
     unit = f" ({result[names[0]].unit})" if result[names[0]].unit else ""
     print(f"Per cent flagged, by {names[0]}{unit} (down) and {names[1]} (across)")
     print(" " * 8 + "".join(f"{label:>8}" for label in columns))

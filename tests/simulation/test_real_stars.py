@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+
+import paired
+from paired._simulation import transits
+from tests.simulation import real_stars
+
+
+def test_drawn_transits_follow_the_real_ones(real_data):
+    n = real_stars.real_transits(real_data)
+    assert n.mean() == pytest.approx(transits.MEAN_TRANSITS, abs=0.05)
+    assert n.var() == pytest.approx(transits.TRANSITS_VARIANCE, abs=0.05)
+    assert real_stars.transits_distance(real_data) < 0.03
+
+
+def test_the_forward_model_foresees_which_real_orbits_are_flagged(real_data):
+    orbits = real_stars.single_lined(real_data)
+    foreseen = real_stars.chances_of_a_flag(orbits) > 0.5
+    assert np.mean(foreseen == (orbits["rv_pval"] < 0.001)) > 0.8
+
+
+def test_real_orbits_lie_within_their_limits(real_data):
+    assert real_stars.within_limits(real_stars.single_lined(real_data)).mean() > 0.9
+
+
+def test_fractions_of_known_binaries_and_of_quiet_stars(real_data):
+    quiet = real_stars.known(real_data, "constant_stars.csv")
+    assert paired.binary_fraction(quiet[quiet["tier"] == "A"]).median < 0.08
+    assert paired.binary_fraction(real_stars.known(real_data, "known_orbits.csv")).median > 0.85
