@@ -17,6 +17,7 @@ from paired._columns.names import Choices, plain_name
 from paired._columns.release import lacks_gaia, other_release
 from paired._columns.results import (
     FLAGS_COLUMN,
+    GAIA_STEP,
     attach,
     flags_column,
     own_columns,
@@ -31,7 +32,6 @@ from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.release import RELEASE
 
-STEP = "gaia"
 _MATCH_RADIUS = "2 arcsec"
 _WIDEST_MATCH = "1 arcmin"
 _SCORED = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS)
@@ -76,7 +76,7 @@ def add_gaia(
         differing = disagreements(view, stars, is_found & ~matches.is_doubtful)
         wanted += _replacing_own(view, differing, overwrite_columns)
 
-    added = {name: table[name] for name in own_columns(table, STEP)}
+    added = {name: table[name] for name in own_columns(table, GAIA_STEP)}
     found_ids = gaia_columns(stars, ["source_id"])["source_id"]
     if not (_has_column(table, "source_id") or "source_id" in view):
         added["source_id"] = found_ids
@@ -95,7 +95,7 @@ def add_gaia(
         settings |= matching
     if why_dr2:
         settings["replaces"] = "DR2"
-    return attach(table, added, step=STEP, settings=settings, overwrite=overwrite_columns)
+    return attach(table, added, step=GAIA_STEP, settings=settings, overwrite=overwrite_columns)
 
 
 def read_match_radius(radius: Any) -> float:
@@ -106,7 +106,7 @@ def read_match_radius(radius: Any) -> float:
 
 def _without_other_match(table: Table, matching: dict[str, str]) -> Table:
     """Undo an earlier match by position if its radius or epoch was another."""
-    earlier = read_provenance(table).get(STEP, {})
+    earlier = read_provenance(table).get(GAIA_STEP, {})
     is_same = all(earlier.get(key, value) == value for key, value in matching.items())
     if is_same or "replaces" in earlier:  # nothing would be left to show that the ids are DR2's
         return table
@@ -150,7 +150,11 @@ def _replacing_own(view: GaiaView, differing: dict[str, str], overwrite: bool) -
     for name, how in differing.items():
         is_in_the_way = _has_column(view.table, name)
         cure = "Rename it, or replace it with --overwrite-columns (overwrite_columns=True)."
-        if view.choices and view.choices.get(name) and name not in own_columns(view.table, STEP):
+        if (
+            view.choices
+            and view.choices.get(name)
+            and name not in own_columns(view.table, GAIA_STEP)
+        ):
             warn(f"{how} It is used all the same, since it was chosen with --column (columns=).")
         elif is_in_the_way and overwrite:
             names.append(name)
@@ -160,7 +164,7 @@ def _replacing_own(view: GaiaView, differing: dict[str, str], overwrite: bool) -
                 f"{how} DR3's values are added as {name} and used instead. To do that without this "
                 f"warning, use --column {name}= (columns={{{name!r}: None}})."
             )
-        elif name in REQUIRED_COLUMNS:
+        elif name in ("radial_velocity_error", "rv_nb_transits"):
             raise InputError(f"{how} It cannot be scored with DR3's other values. {cure}")
         else:
             warn(f"{how} It is used all the same. {cure}")

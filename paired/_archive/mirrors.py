@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from paired._columns.names import plain_name
 from paired._columns.schema import GAIA_COLUMNS
 from paired._core.config import conf
 from paired._core.errors import InputError
@@ -68,10 +67,10 @@ def choose_mirror(tap_url: str | None) -> Mirror:
 
 def spell_columns(available: Iterable[str]) -> dict[str, str]:
     """The ADQL for each Gaia column that a table with these columns has."""
-    have = set(map(plain_name, available))
+    have = {name.strip('"').lower() for name in available}
     if "source_id" in have:
         return {name: f"g.{name}" for name in _VIZIER_NAMES if name in have}
-    return {name: f'g."{own}"' for name, own in _VIZIER_NAMES.items() if plain_name(own) in have}
+    return {name: f'g."{own}"' for name, own in _VIZIER_NAMES.items() if own.lower() in have}
 
 
 def _address(url: str) -> str:

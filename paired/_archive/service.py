@@ -83,7 +83,7 @@ class Service:
         """All of the query's rows, as records."""
         reply = self._ask(query.adql, query.upload)
         try:
-            rows = to_records(reply, query.fields)
+            rows = to_records(reply.array, query.fields)
         except (ValueError, TypeError) as error:
             raise PairedError(f"{self.title} sent columns that we cannot use: {error}.") from None
         # A server may cut a reply without saying so, but not below a length that it has sent.
@@ -95,15 +95,15 @@ class Service:
 
     def column_names(self, table: str) -> list[str]:
         """A table's columns, by the smallest request that shows that the service works."""
-        return list(self._ask(f"SELECT TOP 1 * FROM {table}", may_overflow=True).dtype.names or ())
+        reply = self._ask(f"SELECT TOP 1 * FROM {table}", may_overflow=True)
+        return [field.name for field in reply.fields]
 
     def _count(self, query: Query) -> int:
         reply = self._ask(f"SELECT COUNT(*) AS n {query.source}", query.upload, may_overflow=True)
-        return sum(int(row[0]) for row in reply.tolist())
+        return sum(int(row[0]) for row in reply.array.tolist())
 
-    def _ask(
-        self, adql: str, upload: Table | None = None, *, may_overflow: bool = False
-    ) -> np.ma.MaskedArray:
+    def _ask(self, adql: str, upload: Table | None = None, *, may_overflow: bool = False) -> Any:
+        """The reply's VOTable ``TableElement``."""
         try:
             return self._parse(*self._post(adql, upload), may_overflow)
         except _BrokenReplyError:
@@ -126,9 +126,7 @@ class Service:
                 f"{self.title} failed: {describe_failure(error)}. {_ADVICE}"
             ) from None
 
-    def _parse(
-        self, response: requests.Response, body: bytes, may_overflow: bool
-    ) -> np.ma.MaskedArray:
+    def _parse(self, response: requests.Response, body: bytes, may_overflow: bool) -> Any:
         from astropy.io.votable import parse
 
         self._check_status(response, body)
@@ -141,7 +139,7 @@ class Service:
             )
         if _END.search(body[-4096:]):
             with suppress(ValueError, IndexError, EOFError):
-                return parse(io.BytesIO(body), verify="ignore").get_first_table().array
+                return parse(io.BytesIO(body), verify="ignore").get_first_table()
         raise _BrokenReplyError(f"{self.title} sent a damaged reply. {_ADVICE}")
 
     def _check_status(self, response: requests.Response, body: bytes) -> None:

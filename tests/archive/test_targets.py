@@ -116,7 +116,8 @@ def test_a_dr2_table_is_scored_on_dr3_values_only():
 
 
 def test_a_vizier_dr2_table_keeps_its_own_columns():
-    dr2 = {"Epoch": [2015.5], "e_RV": [9.0], "o_RV": [5], "Gmag": [9.0], "BP-RP": [1.0]}
+    dr2 = {"Epoch": [2015.5], "e_RV": [9.0], "o_RV": [5], "Gmag": [9.0], "BPmag": [9.5]}
+    dr2["RPmag"] = [8.5]
     result = paired.annotate(Table({"Source": [DR2_ID["moved"]], **dr2}))
     assert result["e_RV"][0] == 9
     assert_same_scores(result, [ID["plain"]])
@@ -136,6 +137,12 @@ def test_another_surveys_column_is_not_scored_as_gaias():
     table.rename_column("e_RV", "radial_velocity_error")
     with pytest.raises(PairedError, match=r"not Gaia DR3's.*Rename it"):
         paired.annotate(table)
+
+
+def test_photometry_that_differs_is_used_with_a_warning():
+    g = round(float(sky.stars()["phot_g_mean_mag"][0])) + 0.2
+    with pytest.warns(PairedWarning, match="not Gaia DR3's phot_g_mean_mag.*used all the same"):
+        assert add_gaia(Table({"source_id": [ID["plain"]], "phot_g_mean_mag": [g]}))[0][1] == g
 
 
 def test_float_ids_are_refused_unless_there_are_positions():
