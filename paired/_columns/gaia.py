@@ -1,9 +1,12 @@
 """A user's table, seen under Gaia's column names and units."""
 
+from functools import cached_property
+
 import numpy as np
 from astropy.table import Table
 
 from paired._columns.names import Choices, find_column, list_names
+from paired._columns.results import FLAGS_COLUMN, GAIA_STEP, own_columns
 from paired._columns.schema import GAIA_COLUMNS
 from paired._columns.values import read_numbers
 from paired._core.arrays import Floats
@@ -21,7 +24,22 @@ class GaiaView:
 
     def name_of(self, gaia_name: str) -> str | None:
         """The table's own name for a Gaia column, if it has the column."""
-        return find_column(self.table.colnames, gaia_name, self.choices)
+        if gaia_name in self._fetched and not (self.choices or {}).get(gaia_name):
+            return gaia_name
+        names = self.table.colnames
+        # Our result as CSV has no record of what was fetched, but that had the archive's names.
+        if FLAGS_COLUMN in names and gaia_name in names and gaia_name not in (self.choices or {}):
+            return gaia_name
+        return find_column(names, gaia_name, self.choices)
+
+    def was_fetched(self, gaia_name: str) -> bool:
+        """Whether the column in use is one that an earlier step took from the archive."""
+        return gaia_name in self._fetched and self.name_of(gaia_name) == gaia_name
+
+    @cached_property
+    def _fetched(self) -> list[str]:
+        """The archive's own values win over a look-alike column that the table came with."""
+        return [name for name in own_columns(self.table, GAIA_STEP) if name in GAIA_COLUMNS]
 
     def __contains__(self, gaia_name: str) -> bool:
         if self.name_of(gaia_name) is not None:

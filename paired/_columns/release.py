@@ -37,6 +37,8 @@ def lacks_gaia(table: Table, choices: Choices | None = None) -> bool:
 def other_release(table: Table, choices: Choices | None = None) -> str | None:
     """Why the table's values are DR2's, or None if nothing says so."""
     view = GaiaView(table, choices)
+    if view.was_fetched(_ERROR):
+        return None
     error_name = view.name_of(_ERROR)
     if error_name is not None:
         spelt = plain_name(error_name)

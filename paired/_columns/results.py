@@ -17,6 +17,7 @@ from paired._core.version import __version__
 PROVENANCE_KEY = "PAIRED"
 RESULT_FORMAT = 1
 FLAGS_COLUMN = "paired_flags"
+GAIA_STEP = "gaia"
 
 
 def read_provenance(table: Table) -> dict[str, Any]:

@@ -8,11 +8,10 @@ import numpy as np
 from paired._columns.gaia import GaiaView
 from paired._columns.results import FLAGS_COLUMN, flags_column, read_flags, result_column
 from paired._columns.values import read_numbers
-from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.flags import Flag
 from paired._model import semiamplitude
-from paired._model.prior import DURATION_RANGE, PERCENTILES
+from paired._model.prior import DURATION_RANGE, PERCENTILES, typical_duration
 from paired._scoring.flags import bits
 
 SEMIAMPLITUDE_COLUMNS = {f"rv_semiamp_p{percent}": percent for percent in PERCENTILES}
@@ -39,7 +38,7 @@ def semiamplitude_columns(view: GaiaView, below: float) -> dict[str, Any]:
         read_numbers(table[name], name)[rows] for name in ("rv_ln_uncert", "rv_ln_uncert_err")
     )
     assumed = ~((duration >= DURATION_RANGE[0]) & (duration <= DURATION_RANGE[1]))
-    duration[assumed] = _typical_duration(n[assumed])
+    duration[assumed] = typical_duration(n[assumed])
 
     percentiles = np.full((len(PERCENTILES), len(table)), np.nan)
     percentiles[:, rows] = semiamplitude(error, n, ln_sigma, ln_sigma_err, duration).T
@@ -56,8 +55,3 @@ def semiamplitude_columns(view: GaiaView, below: float) -> dict[str, Any]:
         for (name, percent), values in zip(SEMIAMPLITUDE_COLUMNS.items(), percentiles, strict=True)
     }
     return {**columns, FLAGS_COLUMN: flags_column(flags)}
-
-
-def _typical_duration(n_transits: Floats) -> Floats:
-    """Days; it follows the median ``rv_time_duration`` of 1,134 real stars."""
-    return 930 * (1 - 0.5 / np.maximum(n_transits - 1, 1))

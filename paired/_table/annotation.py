@@ -8,6 +8,7 @@ from paired._columns.choices import check_choices
 from paired._columns.frames import as_table, like_input
 from paired._columns.names import Choices
 from paired._columns.release import lacks_gaia
+from paired._columns.results import GAIA_STEP, own_columns
 from paired._core.files import PathLike
 from paired._noise import NoiseMap, resolve_noise_map
 from paired._scoring import DEFAULT_BELOW, add_scores
@@ -89,7 +90,8 @@ def annotate(
         return table.map_partitions(work, meta=work(table._meta))
 
     stars = as_table(table).copy()
-    if fetch and lacks_gaia(stars, columns):
+    matches_again = (radius is not None or epoch is not None) and own_columns(stars, GAIA_STEP)
+    if fetch and (matches_again or lacks_gaia(stars, columns)):
         from paired._archive import add_gaia
 
         stars = add_gaia(

@@ -49,7 +49,7 @@ ROOT = Axis(-60.0, 500.0, centre=3.0, scale=3.0, size=64)
 
 BLUR_NODES = 24
 
-AMPLITUDE = Axis(-4.0, 4.0, centre=0.0, scale=0.004, size=64)
+AMPLITUDE = Axis(-7.0, 3.5, centre=0.0, scale=0.006, size=64)
 """ln A, from the point where the star's likelihood changes fastest."""
 
 SEMIAMPLITUDE = Axis(-10.0, 13.3, centre=0.38, scale=0.1, size=96)
