@@ -13,7 +13,7 @@ def period_of(semimajor_axis: Floats, total_mass: Floats) -> Floats:
     return _YEAR * semimajor_axis * np.sqrt(semimajor_axis / total_mass)
 
 
-def semimajor_axis_of(period: Floats, total_mass: Floats) -> Floats:
+def semimajor_axis_of(period: Floats, total_mass: Floats | float) -> Floats:
     """The semi-major axis of one star's orbit about the other."""
     return np.cbrt(total_mass * np.square(period / _YEAR))
 

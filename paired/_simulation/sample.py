@@ -16,11 +16,10 @@ from paired._columns.values import read_numbers
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
-from paired._model.prior import DURATION_RANGE
+from paired._model.prior import DURATION_RANGE, typical_duration
 from paired._model.scatter import MIN_TRANSITS, sample_variance, usable_transits
 from paired._noise import NoiseMap, look_up, resolve_noise_map
 from paired._scoring.pvalues import pvalue_columns
-from paired._scoring.semiamplitudes import _typical_duration as typical_duration
 from paired._simulation.checks import check_columns, read_argument, read_column
 from paired._simulation.light import estimate_mass, excess_light
 from paired._simulation.observe import Hosts
@@ -73,11 +72,11 @@ def read_hosts(gaia: GaiaView, mass: Any, noise_map: NoiseMap, spread: bool) -> 
     masses = np.where(np.isnan(masses), estimate_mass(*photometry), masses)
 
     n, duration = gaia["rv_nb_transits"], gaia["rv_time_duration"]
-    n = np.where(usable_transits(n), n, 0).astype(np.int64)
-    assumed = np.where(n >= MIN_TRANSITS, typical_duration(n.astype(np.float64)), np.nan)
+    n = np.where(usable_transits(n), n, 0)
+    assumed = np.where(n >= MIN_TRANSITS, typical_duration(n), np.nan)
     duration = np.where(_is_known(duration), duration, assumed)
     excess = excess_light(masses, *photometry)
-    return Hosts(masses, excess, noise.ln_sigma, noise.error(spread), n, duration)
+    return Hosts(masses, excess, noise.ln_sigma, noise.error(spread), n.astype(np.int64), duration)
 
 
 def read_sample(gaia: GaiaView, mass: Any, noise_map: NoiseMap, spread: bool) -> Sample:

@@ -122,7 +122,8 @@ def binned_by(result: Table) -> list[str]:
 def pooled(result: Table, names: list[str], share: str = "recovered") -> Floats:
     """A share on the grid of `names`, over all the other bins; NaN where nothing was injected."""
     injected = read_numbers(result["injected"], "injected")
-    cell, shape = np.zeros(len(result), np.int64), []
+    cell = np.zeros(len(result), np.int64)
+    shape: list[int] = []
     for name in names:
         centres, index = np.unique(np.asarray(result[name]), return_inverse=True)
         cell, shape = cell * len(centres) + index, [*shape, len(centres)]

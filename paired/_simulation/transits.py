@@ -72,8 +72,8 @@ def sample_curves(
         _sum_block(orbits[:, start : start + _SYSTEMS], rng) for start in range(0, size, _SYSTEMS)
     ]
     sums = np.empty((3, size))
-    for row, values in zip(sums, np.hstack([np.empty((3, 0), "f4"), *blocks]), strict=True):
-        row[order] = values[:size]
+    for out, in_order in zip(sums, np.hstack([np.empty((3, 0), "f4"), *blocks]), strict=True):
+        out[order] = in_order[:size]
     first, total, squares = sums
     return Curves(first + total / n_transits, np.maximum(squares - total**2 / n_transits, 0))
 
