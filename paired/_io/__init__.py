@@ -5,15 +5,17 @@ chunks and types are handled in one place for all formats.
 """
 
 from paired._io.reading import column_names, count_rows, list_inputs, read_chunks, read_table
-from paired._io.writing import check_output, table_writer, write_table
+from paired._io.writing import check_output, harmonise, save_chunk, table_writer, write_table
 
 __all__ = [
     "check_output",
     "column_names",
     "count_rows",
+    "harmonise",
     "list_inputs",
     "read_chunks",
     "read_table",
+    "save_chunk",
     "table_writer",
     "write_table",
 ]

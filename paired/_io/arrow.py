@@ -1,7 +1,7 @@
 """Tables to and from Arrow, the form that every reader gives and every writer takes."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,12 +20,21 @@ class Contents:
 
     ``read(names, rows)`` yields at least one piece, and all pieces have the same types. `rows`
     is the size of piece that suits the caller, or None if the caller will keep all of them.
+    A format that can jump to a row has ``read_from(names, rows, start)`` as well.
     """
 
     names: list[str]
     notes: Notes
     read: Callable[[list[str], int | None], Iterator[pa.Table]]
     rows: int | None = None
+    read_from: Callable[[list[str], int, int], Iterator[pa.Table]] | None = None
+
+
+def without_first(pieces: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
+    """The pieces, less so many rows at their start."""
+    for piece in pieces:
+        yield piece.slice(min(rows, len(piece)))
+        rows -= min(rows, len(piece))
 
 
 def contents_of(table: Table) -> Contents:

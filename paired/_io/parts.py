@@ -7,8 +7,9 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from paired._columns.names import list_names
-from paired._core.errors import InputError
+from paired._columns.names import find_column, list_names
+from paired._columns.schema import GAIA_COLUMNS
+from paired._core.errors import InputError, warn
 from paired._io import buffers, limits
 from paired._io.buffers import TEXT
 from paired._io.cells import as_text
@@ -32,29 +33,23 @@ class Part:
         return cls(data.schema, notes, len(data), data.select)
 
 
-def check_alike(first: dict[str, Any], other: dict[str, Any]) -> None:
-    """Refuse to stack rows unless they have the same columns, given as names with their units."""
-    if differing := sorted(first.keys() ^ other.keys()):
-        raise InputError(f"only some of the rows have the columns {list_names(differing)}.")
-    for name, unit in first.items():
-        if str(unit) != str(other[name]) and (unit is None or unit != other[name]):
-            raise InputError(
-                f"the unit of {name!r} is {unit or 'missing'} in some rows and "
-                f"{other[name] or 'missing'} in others."
-            )
-
-
 class Parts:
-    """Parts with the same columns, each cast to a type that holds the values of all."""
+    """Parts as one table. Each column gets a type that holds the values of all the parts."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
-        units = [{name: p.notes.get(name, "unit") for name in p.schema.names} for p in parts]
-        for other in units[1:]:
-            check_alike(units[0], other)
         self._parts = parts
-        self.notes = parts[0].notes
         self.rows = sum(part.rows for part in parts)
-        self.schema = pa.schema({name: self._common_type(name) for name in parts[0].schema.names})
+        holders: dict[str, list[Part]] = {}
+        for part in parts:
+            for name in part.schema.names:
+                holders.setdefault(name, []).append(part)
+        if patchy := [name for name, found in holders.items() if len(found) < len(parts)]:
+            warn(f"Only some inputs have the columns {list_names(patchy)}; the rest are masked.")
+        columns = {name: _common_notes(name, found) for name, found in holders.items()}
+        self.notes = Notes(columns, parts[0].notes.meta)
+        self.schema = pa.schema(
+            {name: _common_type(name, found) for name, found in holders.items()}
+        )
 
     def keep_only(self, is_held: Callable[[pa.DataType], bool]) -> None:
         """Turn the columns of any other type into text."""
@@ -64,9 +59,12 @@ class Parts:
 
     def load(self, part: Part, names: list[str] | None = None) -> pa.Table:
         """One part, in the common types."""
-        data = part.load(names or self.schema.names)
         kinds = {name: self.schema.field(name).type for name in names or self.schema.names}
-        return pa.table({name: _cast(data[name], kind) for name, kind in kinds.items()})
+        data = part.load([name for name in part.schema.names if name in kinds])
+        found, absent = dict(zip(data.column_names, data.columns, strict=True)), pa.nulls(part.rows)
+        return pa.table(
+            {name: _cast(found.get(name, absent), kind) for name, kind in kinds.items()}
+        )
 
     def __iter__(self) -> Iterator[pa.Table]:
         return map(self.load, self._parts)
@@ -103,24 +101,43 @@ class Parts:
             )
         return width
 
-    def _common_type(self, name: str) -> pa.DataType:
-        kinds = [part.schema.field(name).type for part in self._parts]
-        if len(set(kinds)) == 1:
-            return kinds[0]
-        # A part without values has no say: its type was a guess.
-        used, largest = set(), 0
-        for part, kind in zip(self._parts, kinds, strict=True):
-            array = part.load([name])[name]
-            if array.null_count < len(array):
-                used.add(kind)
-                if pa.types.is_integer(kind):
-                    largest = max(largest, *map(abs, _ends(array)))
-        if len(used) <= 1:
-            return used.pop() if used else kinds[0]
-        if all(map(pa.types.is_integer, used)):
-            return pa.int64() if largest < 2**63 else TEXT
-        # An id must not pass through a float.
-        return pa.float64() if all(map(buffers.is_number, used)) and largest < 2**53 else TEXT
+
+def _common_notes(name: str, parts: list[Part]) -> dict[str, Any]:
+    stated = [part.notes.columns.get(name, {}) for part in parts]
+    chosen = next((notes for notes in stated if "unit" in notes), stated[0])
+    unit = chosen.get("unit")
+    for other in {str(notes.get("unit")): notes.get("unit") for notes in stated}.values():
+        if str(other) == str(unit):
+            continue
+        # A Gaia column without a unit is scored as if it had the archive's.
+        gaia_name = next((known for known in GAIA_COLUMNS if find_column([name], known)), None)
+        if other is None and gaia_name is None:
+            warn(f"Only some inputs state that {name!r} is in {unit}. All are labelled so.")
+        elif (other if other is not None else GAIA_COLUMNS[str(gaia_name)].unit or unit) != unit:
+            raise InputError(
+                f"the unit of {name!r} is {unit} in some rows and {other or 'missing'} in others."
+            )
+    return chosen
+
+
+def _common_type(name: str, parts: list[Part]) -> pa.DataType:
+    kinds = [part.schema.field(name).type for part in parts]
+    if len(set(kinds)) == 1:
+        return kinds[0]
+    # A part without values has no say: its type was a guess.
+    used, largest = set(), 0
+    for part, kind in zip(parts, kinds, strict=True):
+        array = part.load([name])[name]
+        if array.null_count < len(array):
+            used.add(kind)
+            if pa.types.is_integer(kind):
+                largest = max(largest, *map(abs, _ends(array)))
+    if len(used) <= 1:
+        return used.pop() if used else kinds[0]
+    if all(map(pa.types.is_integer, used)):
+        return pa.int64() if largest < 2**63 else TEXT
+    # An id must not pass through a float.
+    return pa.float64() if all(map(buffers.is_number, used)) and largest < 2**53 else TEXT
 
 
 def _ends(array: Any) -> tuple[int, int]:

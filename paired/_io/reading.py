@@ -11,7 +11,7 @@ from astropy.table import Table
 from paired._core.errors import InputError, PairedError
 from paired._core.files import PathLike
 from paired._io import limits
-from paired._io.arrow import Contents, from_arrow
+from paired._io.arrow import Contents, from_arrow, without_first
 from paired._io.detection import detect
 from paired._io.formats import OUTPUTS, READERS
 from paired._io.source import Source
@@ -38,12 +38,11 @@ def read_chunks(
     *,
     rows: int = 500_000,
     keep: Callable[[str], bool] | None = None,
-    skip: Callable[[int], bool] | None = None,
+    start: int = 0,
 ) -> Generator[Table, None, None]:
     """The table in a file, `rows` rows at a time; one empty chunk if it has no rows.
 
-    Only the columns whose names pass `keep` are read. A chunk whose number passes `skip` is left
-    out.
+    Only the columns whose names pass `keep` are read, and only the rows from `start` on.
     """
     with _naming(path):
         contents = _open(path)
@@ -52,9 +51,12 @@ def read_chunks(
         if not names:
             yield Table()
             return
-        for number, data in enumerate(in_chunks(contents.read(names, rows), rows)):
-            if skip is None or not skip(number):
-                yield from_arrow(data, contents.notes)
+        if contents.read_from:
+            pieces = contents.read_from(names, rows, start)
+        else:
+            pieces = without_first(contents.read(names, rows), start)
+        for data in _in_chunks(pieces, rows):
+            yield from_arrow(data, contents.notes)
 
 
 def column_names(path: PathLike) -> list[str]:
@@ -82,7 +84,7 @@ def list_inputs(paths: Iterable[PathLike]) -> list[Path]:
     return files
 
 
-def in_chunks(pieces: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
+def _in_chunks(pieces: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
     """The same rows in tables of `rows` rows, and a last one with the rest."""
     held, is_first = None, True
     for piece in pieces:

@@ -1,10 +1,11 @@
 """Units as files spell them."""
 
-import warnings
 from functools import lru_cache
 from typing import Any
 
 from astropy import units as u
+
+from paired._io.quiet import quietly
 
 _SPELLINGS = {
     "days": "d",
@@ -28,7 +29,7 @@ def parse_unit(text: str) -> Any:
     spelling = _SPELLINGS.get(text.lower(), text.replace("'", ""))
     for standard in ("generic", "cds"):
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with quietly():
                 return u.Unit(spelling, format=standard, parse_strict="raise")
         except (ValueError, TypeError, ArithmeticError):
             continue
@@ -43,7 +44,7 @@ def is_unit(unit: Any) -> bool:
 def spell_unit(unit: Any, standard: str) -> str:
     """The unit as a standard spells it, or as astropy does if the standard lacks it."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             spelling = unit.to_string(standard)
             return str(spelling if parse_unit(spelling) == unit else unit)
     except (ValueError, TypeError):

@@ -86,6 +86,18 @@ def table_writer(path: PathLike, *, overwrite: bool = False) -> Iterator[TableWr
         _write(writer.parts, target, temporary)
 
 
+def harmonise(files: list[Path]) -> None:
+    """Give Parquet files the same columns and types, so that other programs read them as one."""
+    from paired._io.formats.parquet import part_of
+
+    listed = [part_of(file) for file in files]
+    parts = Parts(listed)
+    for file, part in zip(files, listed, strict=True):
+        if part.schema != parts.schema:
+            with atomic_path(file) as temporary:
+                _write([Part.in_memory(parts.load(part), parts.notes)], file, temporary)
+
+
 def _write(parts: list[Part], target: Path, temporary: Path) -> None:
     output = _output_format(target)
     try:

@@ -1,6 +1,7 @@
 """What we write comes back, through our reader and through other programs'."""
 
 import gzip
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -15,8 +16,9 @@ from astropy.time import Time
 from hypothesis import given
 from hypothesis import strategies as st
 
-from paired import PairedWarning
+from paired import PairedError, PairedWarning
 from paired._io import column_names, count_rows, read_chunks, read_table, write_table
+from paired._io.formats import parquet
 from tests.io.tables import ID, OTHER_ID, PROVENANCE, awkward_table, cells, joined_chunks
 
 WITH_META = ["ecsv", "ecsv.gz", "fits", "fits.gz", "parquet", "h5", "xlsx"]
@@ -224,3 +226,39 @@ def test_any_values_come_back(tmp_path, suffix, rows, chunk_rows):
     path = written(table, tmp_path, suffix)
     assert cells(read_table(path)) == expected
     assert cells(joined_chunks(path, rows=chunk_rows)) == expected
+
+
+def test_a_workbook_of_format_1_still_opens():
+    table = read_table(Path(__file__).parent / "data" / "format1.xlsx")
+    assert cells(table) == cells(awkward_table())
+    assert (table["e_RV"].unit, table.meta["PAIRED"]) == (u.km / u.s, PROVENANCE)
+
+
+def test_a_workbook_that_was_edited_or_is_newer(tmp_path):
+    path = written(awkward_table(), tmp_path, "xlsx")
+    book = openpyxl.load_workbook(path)
+    book["stars"]["K1"], book["stars"]["K2"], book["stars"]["I2"] = "mine", 1.5, "see notes"
+    book.save(path)
+    table = read_table(path)
+    assert table["source_id"].tolist() == [ID, None, OTHER_ID]
+    assert (table["mine"][0], table["N"][0], table["e_RV"].unit) == (1.5, 12, u.km / u.s)
+    book["paired notes"]["A1"] = book["paired notes"]["A1"].value.replace("1", "2")
+    book.save(path)
+    with pytest.raises(PairedError, match=r"format 2.*Upgrade"):
+        read_table(path)
+
+
+@pytest.mark.parametrize("suffix", ALL)
+@pytest.mark.parametrize("names", [["source_id"], ["source_id", "name"], ["name", "source_id"]])
+def test_a_row_without_any_value_is_kept(tmp_path, suffix, names):
+    columns = {"source_id": [ID, 0, 7], "name": ["HD 1", "", "Vega"]}
+    table = Table({name: MaskedColumn(columns[name], mask=[0, 1, 0]) for name in names})
+    assert cells(read_table(written(table, tmp_path, suffix))) == cells(table)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "ecsv", "fits", "fits.gz", "parquet", "h5", "vot"])
+@pytest.mark.parametrize("start", [1, 4, 9, 10, 11])
+def test_reading_from_a_row_onward(tmp_path, monkeypatch, suffix, start):
+    monkeypatch.setattr(parquet, "_GROUP_ROWS", 4)
+    path = written(Table({"n": np.arange(10)}), tmp_path, suffix)
+    assert joined_chunks(path, rows=3, start=start)["n"].tolist() == list(range(start, 10))

@@ -5,12 +5,13 @@ import csv
 import gzip
 import io
 import lzma
+import warnings
 import zipfile
 
 import pytest
 from astropy import units as u
 from astropy.table import Table
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from paired import PairedWarning
@@ -92,6 +93,10 @@ FORMS = {
     "markdown": each_line(
         lambda line: f"| {line.replace(',', ' | ')} |", f"{HEADER}\n---,---,--:,---,---\n{BODY}"
     ),
+    "each line in quotes": each_line('"{}"'.format),
+    "a row of dashes for units": f"{HEADER}\n,,-,-,\n{BODY}",
+    "files joined": CSV.encode("utf-8-sig").replace(b"007\n", f"007\n\ufeff{HEADER}\n".encode()),
+    "end-of-file mark": CSV + "\x1a",
     "RDB": f"{HEADER}\nN,S,N,N,S\n{BODY}".replace(",", "\t"),
     "gzip": gzip.compress(CSV.encode()),
     "bzip2": bz2.compress(CSV.encode()),
@@ -148,11 +153,41 @@ def test_a_late_cell_decides_the_type_of_every_chunk(tmp_path, monkeypatch):
     assert set(read_table(path)["d"].tolist()) == {f"{ID}\n.", "x"}
 
 
-@pytest.mark.parametrize("units", [",,m/s,,", "-,-,[m/s],-,-", ",,(m s-1),count,", ",,m.s**-1,,"])
+@pytest.mark.parametrize(
+    "units",
+    [",,m/s,,", "-,-,[m/s],-,-", ",,(m s-1),count,", ",,m.s**-1,,", "id,text,m/s,number,code"],
+)
 def test_a_row_of_units(read, units):
     table = read(f"{HEADER}\n{units}\n{BODY}")
     assert cells(table) == EXPECTED
     assert table["e_RV"].unit == u.m / u.s
+
+
+@pytest.mark.parametrize("name", ["e_RV (m/s)", "e_RV [m s-1]"])
+def test_a_unit_after_the_name(read, name):
+    table = read(f"{name},RA (J2000),[Fe/H]\n250,1.5,0\n")
+    assert [column.unit for column in table.itercols()] == [u.m / u.s, None, None]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("name,type\nVega,star\n\nDeneb,star\n", {"name": ["Vega", "Deneb"], "type": ["star"] * 2}),
+        (f"Source,Gaia\nRows,1\n\nsource_id,x\n{ID},1\n", {"source_id": [ID], "x": [1]}),
+        (f"source_id,x\n#N/A,1\n{ID},2\n", {"source_id": [None, ID], "x": [1, 2]}),
+        (f'"id" "x"\n"1" {ID} 2.5\n"2" 7 1\n', {"col1": [1, 2], "id": [ID, 7], "x": [2.5, 1]}),
+        ("name,2019,2020\nVega,1,2\n", {"name": ["Vega"], "2019": [1], "2020": [2]}),
+        ("HD 1,near\nHD 2,far\n", {"target": ["HD 1", "HD 2"], "col2": ["near", "far"]}),
+        ("name  ra\nHD 1  1.5 # near\nVega  2.5\n", {"name": ["HD 1", "Vega"], "ra": [1.5, 2.5]}),
+        ("Vega, HD 1, Deneb\n", {"target": ["Vega", "HD 1", "Deneb"]}),
+        ("TOI 700.01\nTOI 701.01\n", {"target": ["TOI 700.01", "TOI 701.01"]}),
+        ("source_id\n4,66E+18\n", {"source_id": [4.66e18]}),
+        ('ra,RVtempTeff\n1.5,"5,750"\n', {"ra": [1.5], "RVtempTeff": [5750]}),
+        ("ra;x\n1,5;1.234,5\n2;7\u202f000\n", {"ra": [1.5, 2], "x": [1234.5, 7000]}),
+    ],
+)  # fmt: skip
+def test_layouts_that_could_lose_a_row_or_a_digit(read, text, expected):
+    assert cells(read(text)) == expected
 
 
 def test_a_bad_first_row_is_kept(read):
@@ -170,7 +205,7 @@ RA_ICRS\tSource\te_RV\tlogg\to_RV
 deg\t \tkm/s\t[cm/s2]\t
 ---------------\t-------------------\t-----\t----\t--
 045.00497837174\t{ID}\t 0.25\t4.5\t 9
-000.12500000000\t        38655544960\t     \t   \t  
+000.12500000000\t        38655544960\t     \t   \t\x20\x20
 
 """
 
@@ -239,6 +274,8 @@ def test_a_list_of_names(read, heading, names):
         "# stars for March\n  {}  # bright\n#123\n{}\t\n",
         "{},\n{}\n",
         '"{}"\n"{}"\n',
+        "{}, {}\n",
+        "{} {}",
         "Stars for March\n\nsource_id\n---------\n{}\n{}\n",
     ],
 )
@@ -275,6 +312,7 @@ def test_blank_and_repeated_names(read):
     ("content", "message", "length"),
     [
         ("name,ra,dec\nVega,1\nDeneb,2,3\nAltair,4,5\n", "fewer cells", 3),
+        (f"{CSV}#1,Deneb,1.5,3,101\n", "left out as comments", 3),
         (f"{CSV}Total,,1.75,32,\n", "totals", 4),
         ("name,ra\nВега,1.5\n".encode("cp1251"), "Save it as UTF-8", 1),
     ],
@@ -292,6 +330,8 @@ def test_doubtful_files_are_read_with_a_warning(read, content, message, length):
         ("ra;RVtempTeff\n1,5;5.750\n", "'5.750' in column 'RVtempTeff'"),
         ('name,ra\n"Vega,1\nDeneb,2\n', "quote is never closed"),
         ('name,ra\n"Vega,1\n"Deneb",2\n', "quote is out of place"),
+        (f"{CSV}name,source_id,o_RV,e_RV,code\n", "row 4 is a second header"),
+        (f"{ID}, {OTHER_ID}\n{OTHER_ID}, {ID}\n", "several ids on each line"),
         ("# only a comment\n", "no header and no rows"),
         (zipped(a="x", b="y"), "zip of 2 files"),
     ],
@@ -328,3 +368,24 @@ def test_whatever_the_csv_module_writes(read, rows, delimiter, quoting, line_end
     table = read(text.getvalue().encode(encoding))
     assert table.colnames == ["source_id", "note", "x"]
     assert list(zip(*cells(table).values(), strict=True)) == rows
+
+
+@settings(max_examples=80)
+@given(
+    pieces=st.lists(st.sampled_from([*'x1 ,,,\n\n"#-', '""', '"a,\n"', "\xa0", "ra"]), max_size=14),
+    block=st.sampled_from([1, 10, 1000]),
+)
+def test_arrows_parser_and_ours_agree(tmp_path, pieces, block):
+    path = tmp_path / "any.csv"
+    path.write_text("ra,dec\n" + "1,2\n" * 30 + "".join(pieces) + "\n", encoding="utf-8")
+
+    def outcome(owner, name, value):
+        with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
+            patch.setattr(owner, name, value)
+            try:
+                return cells(read_table(path))
+            except InputError as error:
+                return str(error)
+
+    by_line = outcome(blocks.Blocks, "_parse_regular", lambda *_: None)
+    assert outcome(blocks, "BLOCK_CHARACTERS", block) == by_line

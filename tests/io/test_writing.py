@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from astropy.table import MaskedColumn, Table
 
+from paired import PairedWarning
 from paired._core.errors import InputError
 from paired._io import check_output, read_table, table_writer, write_table
 from paired._io.arrow import from_arrow, to_arrow
@@ -51,17 +52,23 @@ def test_astropy_does_not_cut_text_that_grew_in_a_later_chunk(tmp_path):
     assert list(Table.read(tmp_path / "a.parquet")["a"]) == ["x", "longer"]
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_chunks_with_other_columns(tmp_path, suffix):
+    first, second = Table({"a": [1], "e_RV": [1.5]}), Table({"e_RV": [2.5], "b": ["x"]})
+    second["e_RV"].unit = "km/s"
+    with pytest.warns(PairedWarning, match="columns 'a', 'b'"):
+        table = write_chunks(tmp_path / f"a.{suffix}", first, second)
+    assert cells(table) == {"a": [1, None], "e_RV": [1.5, 2.5], "b": [None, "x"]}
+
+
 @pytest.mark.parametrize("suffix", ["parquet", "fits"])
-@pytest.mark.parametrize(
-    ("second", "message"),
-    [(Table({"b": [1]}), "columns 'a', 'b'"), (Table({"a": [1]}, units=["m"]), "unit")],
-)
-def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path, suffix, second, message):
+@pytest.mark.parametrize("unit", [None, "km/s"])
+def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path, suffix, unit):
     path = tmp_path / f"a.{suffix}"
     path.write_text("old")
-    with pytest.raises(InputError, match=message), table_writer(path, overwrite=True) as writer:
-        writer.write(Table({"a": [1]}))
-        writer.write(second)
+    with pytest.raises(InputError, match="unit"), table_writer(path, overwrite=True) as writer:
+        writer.write(Table({"e_RV": [1]}, units=[unit]))
+        writer.write(Table({"e_RV": [1]}, units=["m/s"]))
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
 

@@ -3,7 +3,6 @@
 import io
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -17,6 +16,7 @@ from paired._core.errors import InputError, warn
 from paired._io import buffers, limits
 from paired._io.arrow import Contents, to_arrow
 from paired._io.formats.fits_header import read_notes
+from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.numbers import without_blanks
 
@@ -30,7 +30,7 @@ _TRUNCATED = "it is truncated: it is shorter than its header says."
 
 def read(source: Source) -> Contents:
     """The first table in a FITS file."""
-    with source.open() as stream, warnings.catch_warnings(action="ignore"):
+    with source.open() as stream, quietly():
         header = _next_table(stream)
         if header is None:
             raise InputError("it is a FITS file without a table, or a truncated one.")
@@ -43,21 +43,23 @@ def read(source: Source) -> Contents:
     numbers = {name: at + 1 for at, name in enumerate(all_names)}
     row_type = _row_type(header)
 
-    def pieces(names: list[str], rows: int | None) -> Iterator[pa.Table]:
+    def pieces(names: list[str], rows: int | None, start: int = 0) -> Iterator[pa.Table]:
         with source.open() as stream:
             _next_table(stream)
             if row_type is None:
-                yield _read_with_astropy(source).rename_columns(all_names).select(names)
+                yield _read_with_astropy(source).rename_columns(all_names).select(names)[start:]
                 _skip(stream, _data_bytes(header))
             else:
-                for records in _records(stream, row_type, header["NAXIS2"], rows):
+                left = max(header["NAXIS2"] - start, 0)
+                _skip(stream, (header["NAXIS2"] - left) * row_type.itemsize)
+                for records in _records(stream, row_type, left, rows):
                     yield pa.table({n: _column(records, numbers[n], header) for n in names})
                 _skip(stream, header.get("PCOUNT", 0))
             stream.read(-_data_bytes(header) % BLOCK_BYTES)
             if _next_table(stream) is not None:
                 warn(f"{source.path} holds several tables. Only the first is read.")
 
-    return Contents(all_names, notes, pieces, header["NAXIS2"])
+    return Contents(all_names, notes, pieces, header["NAXIS2"], pieces)
 
 
 def _next_table(stream: IO[bytes]) -> fits.Header | None:
@@ -79,7 +81,7 @@ def _next_header(stream: IO[bytes]) -> fits.Header | None:
         blocks.append(block)
         limits.check_header(len(blocks) * BLOCK_BYTES)
         if any(block.startswith(_END, at) for at in range(0, BLOCK_BYTES, 80)):
-            with warnings.catch_warnings(action="ignore"):
+            with quietly():
                 return fits.Header.fromstring(b"".join(blocks))
     return None
 
@@ -156,7 +158,7 @@ def _scaled(values: np.ndarray, scale: float, zero: float) -> np.ndarray:
 
 
 def _read_with_astropy(source: Source) -> pa.Table:
-    with warnings.catch_warnings(action="ignore"), fits.open(io.BytesIO(source.read())) as file:
+    with quietly(), fits.open(io.BytesIO(source.read())) as file:
         table = next(hdu for hdu in file if type(hdu) in (fits.BinTableHDU, fits.TableHDU))
         table.header.remove("COMMENT", ignore_missing=True, remove_all=True)  # read already
         return to_arrow(Table.read(table))[0]

@@ -36,17 +36,17 @@ def read(source: Source) -> Contents:
         total = len(used[0])
         row_bytes = sum(dataset.dtype.itemsize for dataset in used)
 
-    def pieces(names: list[str], rows: int | None) -> Iterator[pa.Table]:
+    def pieces(names: list[str], rows: int | None, start: int = 0) -> Iterator[pa.Table]:
         step = max(1, min(rows or total, _PIECE_BYTES // row_bytes))
         with h5py.File(place, "r") as file:
-            for start in range(0, total or 1, step):
-                span = slice(start, start + step)
+            for first in range(start, max(total, start + 1), step):
+                span = slice(first, first + step)
                 values = (
                     file[records][span] if records else {n: file[paths[n]][span] for n in names}
                 )
                 yield pa.table({name: _array(values[name]) for name in names})
 
-    return Contents(all_names, notes, pieces, total)
+    return Contents(all_names, notes, pieces, total, pieces)
 
 
 def _datasets(file: h5py.File) -> list[h5py.Dataset]:

@@ -1,6 +1,5 @@
 """IPAC tables: read by astropy, and written as a stream."""
 
-import warnings
 from typing import IO
 
 import pyarrow as pa
@@ -13,6 +12,7 @@ from paired._io import buffers
 from paired._io.arrow import Contents, contents_of
 from paired._io.cells import any_matches, as_text, filled, is_scalar, join, write_lines
 from paired._io.parts import Parts
+from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.decoding import read_lines
 from paired._io.units import parse_unit
@@ -26,7 +26,7 @@ def read(source: Source) -> Contents:
     header = [line.rstrip() for line in lines if line.startswith("|")]
     if not header or (ends_mid_line and len(lines[-1]) < len(header[0]) - 1):
         raise InputError("it is truncated: its last line is shorter than its header.")
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         table = ascii.read(lines, format="ipac", guess=False)
     for column in table.itercols():
         column.unit = None if column.unit is None else parse_unit(str(column.unit))

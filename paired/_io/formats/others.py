@@ -1,7 +1,6 @@
 """The text formats that astropy reads for us: CDS and MRT, LaTeX, HTML, and any that is named."""
 
 import io
-import warnings
 
 from astropy.io import ascii, registry
 from astropy.table import Table
@@ -9,6 +8,7 @@ from astropy.table import Table
 from paired._core.errors import InputError
 from paired._io.arrow import Contents, contents_of
 from paired._io.formats import READERS
+from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.decoding import read_lines
 
@@ -16,12 +16,13 @@ from paired._io.text.decoding import read_lines
 def read(source: Source) -> Contents:
     """A CDS or MRT table, described at its top or in the ReadMe beside it."""
     lines, ends_mid_line = read_lines(source)
+    lines = [line for line in lines if line.strip()]
     if not any(line.lower().startswith("byte-by-byte") for line in lines):
         reader = ascii.Cds(readme=str(source.path.with_name("ReadMe")))
         reader.data.table_name = source.path.name.removesuffix(".gz")
     else:
         reader = ascii.Cds()
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         table = reader.read(lines)
     if ends_mid_line and len(table) > 1 and len(lines[-1]) < min(map(len, lines[-len(table) : -1])):
         raise InputError(
@@ -38,5 +39,5 @@ def read_with_astropy(source: Source, format: str) -> Contents:
             f"there is no format {format!r}. Use csv, {', '.join(READERS)}, or one of astropy's."
         )
     content = read_lines(source)[0] if format.startswith("ascii") else io.BytesIO(source.read())
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         return contents_of(Table.read(content, format=format))

@@ -1,7 +1,9 @@
 """Parquet, with real nulls, and with the notes that astropy and pandas look for."""
 
 import json
+from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 from typing import IO, Any
 from xml.etree import ElementTree
@@ -11,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from paired._io import buffers
-from paired._io.arrow import Contents
+from paired._io.arrow import Contents, without_first
 from paired._io.buffers import TEXT
 from paired._io.notes import Notes, described, parse_header
 from paired._io.parts import Part, Parts
@@ -28,17 +30,24 @@ def read(source: Source) -> Contents:
     place = source.seekable()
     with pq.ParquetFile(place) as file:
         schema, total = file.schema_arrow, file.metadata.num_rows
+        sizes = [file.metadata.row_group(at).num_rows for at in range(file.num_row_groups)]
+    starts = [0, *accumulate(sizes)]
 
-    def pieces(names: list[str], rows: int | None) -> Iterator[pa.Table]:
+    def pieces(names: list[str], rows: int | None, start: int = 0) -> Iterator[pa.Table]:
         if rows is None or total <= rows:
-            yield _load(place, names)
-            return
-        # Unbuffered, Arrow would hold a whole row group, which may be the whole file.
-        with pq.ParquetFile(place, buffer_size=_READ_BUFFER_BYTES, pre_buffer=False) as file:
-            for batch in file.iter_batches(rows, columns=names):
-                yield _standard(pa.Table.from_batches([batch]), names)
+            return without_first([_load(place, names)], start)
+        first = min(bisect_right(starts, start), len(starts) - 1) - 1
+        return without_first(_stream(place, names, rows, first), start - starts[first])
 
-    return Contents(schema.names, _notes(schema), pieces, total)
+    return Contents(schema.names, _notes(schema), pieces, total, pieces)
+
+
+def _stream(place: Any, names: list[str], rows: int, first_group: int) -> Iterator[pa.Table]:
+    # Unbuffered, Arrow would hold a whole row group, which may be the whole file.
+    with pq.ParquetFile(place, buffer_size=_READ_BUFFER_BYTES, pre_buffer=False) as file:
+        groups = list(range(first_group, file.num_row_groups))
+        for batch in file.iter_batches(rows, groups, names):
+            yield _standard(pa.Table.from_batches([batch]), names)
 
 
 def part_of(path: Path) -> Part:

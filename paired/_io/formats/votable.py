@@ -1,8 +1,8 @@
 """VOTable: read by astropy, and written as a stream of TABLEDATA."""
 
+import codecs
 import io
 import re
-import warnings
 from typing import IO, Any
 from xml.sax.saxutils import escape, quoteattr
 
@@ -17,6 +17,7 @@ from paired._io.arrow import Contents
 from paired._io.cells import any_matches, as_text, filled, is_scalar, join, write_lines
 from paired._io.notes import Notes, described
 from paired._io.parts import Parts
+from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.numbers import without_blanks
 from paired._io.text.table import unique_names
@@ -39,10 +40,15 @@ _DATATYPES = {
 def read(source: Source) -> Contents:
     """The first table in a VOTable."""
     content = source.read()
-    bare = content.replace(b"\0", b"")  # in case it is UTF-16
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        # An editor that saves as UTF-16 leaves the declared encoding as it was.
+        content = re.sub(
+            r"^<\?xml.*?\?>", '<?xml version="1.0"?>', content.decode("utf-16")
+        ).encode()
+    bare = content.replace(b"\0", b"")  # in case it is UTF-16 without a mark
     if _LINK.search(bare) or b"<!ENTITY" in bare:
         raise InputError("its rows are a link to another place, which is not fetched.")
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         document = votable.parse(io.BytesIO(content), verify="ignore", unit_format="generic")
     infos = list(document.iter_info())
     status = {info.value: info.content for info in infos if info.name == "QUERY_STATUS"}

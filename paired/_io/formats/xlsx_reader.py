@@ -3,7 +3,6 @@
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -18,6 +17,7 @@ from paired._io.arrow import Contents
 from paired._io.formats import xlsx_notes
 from paired._io.formats.ecsv import declared_type
 from paired._io.notes import Notes
+from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.numbers import Reading, convert
 from paired._io.text.table import opener_of, read_text
@@ -65,7 +65,7 @@ def _check_archive(content: io.BytesIO, source: Source) -> None:
 
 def _read_sheets(content: io.BytesIO) -> dict[str, Rows]:
     sheets: dict[str, Rows] = {}
-    with warnings.catch_warnings(action="ignore"):
+    with quietly():
         book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
         for sheet in book.worksheets:
             if sheet.sheet_state == "visible" or sheet.title == xlsx_notes.TITLE:
@@ -110,12 +110,12 @@ def _promise(rows: Rows) -> int:
 
 def _as_declared(rows: Rows, declared: dict[str, str]) -> pa.Table | None:
     """The sheet in the types that we wrote it with, unless it has been edited out of them."""
-    if rows[0] != list(declared) or max(map(len, rows)) > len(declared):
+    if not declared or rows[0] != list(declared) or max(map(len, rows)) > len(declared):
         return None
     body = [row for row in rows[1:] if row]
     columns = {}
     for at, (name, datatype) in enumerate(declared.items()):
-        cells = buffers.texts([row[at] if at < len(row) else "" for row in body])
+        cells = buffers.texts([row[at] if at < len(row) and row[at] != " " else "" for row in body])
         kind = declared_type(datatype)
         if kind != buffers.TEXT and any("," in (cell or "") for cell in cells.to_pylist()):
             return None

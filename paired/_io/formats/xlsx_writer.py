@@ -36,15 +36,11 @@ def write(parts: Parts, stream: IO[bytes]) -> None:
     for row in _rows(parts):
         cells = [_cell(sheet, value, kind) for value, kind in zip(row, types, strict=True)]
         # A row with nothing in it would be read as a gap, not as a star with no values.
-        sheet.append(cells if any(row) else [_cell(sheet, _blank(parts), "s")])
+        sheet.append(cells if any(row) else [_cell(sheet, " ", "s")])
     notes = book.create_sheet(xlsx_notes.TITLE)
     for line in xlsx_notes.notes_rows(parts):
         notes.append([_cell(notes, piece, "s") for piece in line])
     book.save(stream)
-
-
-def _blank(parts: Parts) -> str:
-    return " " if parts.schema[0].type == buffers.TEXT else "--"
 
 
 def _check_size(parts: Parts) -> None:

@@ -17,6 +17,7 @@ from paired._io.cells import any_matches
 from paired._io.text.decoding import Lines
 from paired._io.text.layout import Layout
 from paired._io.text.records import ONE_COLUMN, SPACES, Kind
+from paired._io.text.vocabulary import count_known
 
 BLOCK_CHARACTERS = 1 << 23
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.I)
@@ -78,13 +79,14 @@ class Blocks:
         dialect, header = self._layout.dialect, self._layout.header
         if dialect.delimiter == ONE_COLUMN:
             return any_matches(block, r"^(\d+\n)+$")
-        odd_lines = [r"[\s\pZ]*[#`]"]
+        odd = [r"(^|\n)[\s\pZ]*[#`]"]
         if not dialect.is_strict:
-            odd_lines.append(r'[-=+|:,;"\t\pZ]*[-=+|:,;"\t\pZ]\n')
-            # The header may come again, where files were joined.
-            if names := [_literal(name[:40]) for name in header if name][:2]:
-                odd_lines.append("".join(rf'[|,;"\t\pZ]*{name}[^|,;\t\n]*' for name in names))
-        if any_matches(block, rf"(^|\n)({'|'.join(odd_lines)})"):
+            odd.append(r'(^|\n)[-=+|:,;"\t\pZ]+\n')
+            # The header comes again where files were joined.
+            names = sorted(filter(None, header), key=len)[-2:]
+            odd += [rf'(^|[\s|,;"]){_literal(name)}[\s|,;"]' for name in names if len(name) < 80]
+            odd += ["#"] if dialect.is_spaced else []
+        if any_matches(block, "|".join(odd)):
             return False
         if not (has_quotes or dialect.delimiter == SPACES):
             return True
@@ -94,7 +96,7 @@ class Blocks:
 
     def _parse_by_line(self, text: str) -> list[pa.Array]:
         dialect, header = self._layout.dialect, self._layout.header
-        rows, is_short = [], False
+        rows, is_short, names = [], False, set(header) - {""}
         for kind, cells in dialect.records(text.split("\n")[:-1], self._lines):
             is_short = False
             if kind is Kind.COMMENT:
@@ -103,6 +105,8 @@ class Blocks:
                 if self._another_table:
                     raise InputError("it holds several VizieR tables. Download one at a time.")
                 self._rows += 1
+                if not (names.isdisjoint(cells) or dialect.is_strict):
+                    self._check_no_header(cells, names)
                 is_short = len(cells) < self._width
                 if len(cells) != self._width:
                     self._check_width(cells)
@@ -118,6 +122,14 @@ class Blocks:
             buffers.texts([row[at] if at < len(row) else "" for row in rows])
             for at in self._positions
         ]
+
+    def _check_no_header(self, cells: list[str], names: set[str]) -> None:
+        repeated = list(names.intersection(cells))
+        if len(repeated) > max(1, len(names) / 2) and count_known(repeated):
+            raise InputError(
+                f"row {self._rows:,} is a second header, unlike the first. Keep each table in a "
+                "file of its own."
+            )
 
     def _check_width(self, cells: list[str]) -> None:
         dialect = self._layout.dialect

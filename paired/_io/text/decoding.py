@@ -21,7 +21,9 @@ _MARKS = {
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # Western words do not have three accents in a row, nor the bytes that Mac Roman uses for them.
-_NOT_WESTERN = re.compile("[\udc80-\udcff]{3}|[\udc81\udc87\udc88\udc8d-\udc90\udc9d\udc9f]")
+_NOT_WESTERN = re.compile(
+    "[\udc80-\udcff]{3}|[\udca1-\udca9][\udca1-\udcff]|[\udc81\udc87\udc88\udc8d-\udc90\udc9d\udc9f]"
+)
 _HOLE = "\0" * 512
 
 

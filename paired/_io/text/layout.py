@@ -77,7 +77,7 @@ def _without_rows(sample: Sample) -> Layout:
     names = sample.dialect.split(sample.comments[-1].replace('"', "")) if sample.comments else []
     if not count_known(names):
         raise InputError("it has no header and no rows.")
-    return Layout(sample.dialect, names, 0)
+    return Layout(sample.dialect, names, sample.length)
 
 
 def _is_values(cells: list[str]) -> bool:
@@ -107,7 +107,9 @@ def _header_row(rows: list[Row]) -> int | None:
         if len(row.cells) >= width and (is_full or (known and len(filled) > 1)):
             # Without a known name to go by, only a row of repeated group names is passed over.
             distinct = len(set(filled)) if known else min(len(set(filled)), (len(used) + 3) // 2)
-            scores[at] = (is_full, known, distinct, bool(known) and row.after_blank, -at)
+            above_values = any(_is_values(below.cells) for below in rows[at + 1 : at + 2])
+            opens_section = bool(known) and row.after_blank and above_values
+            scores[at] = (is_full, known, distinct, opens_section, -at)
     best = max(scores, key=scores.__getitem__, default=None)
     if best is None or scores[best][1] or rows[best].after_blank:
         return best
@@ -145,13 +147,18 @@ def _without_header(sample: Sample) -> Layout:
             return Layout(sample.dialect, ["", *names], rows[at - 1].next_line)
         # The rows will be refused, with their number of cells.
         return Layout(sample.dialect, rows[at - 1].cells, rows[at - 1].next_line)
+    if all(is_gaia_id(cell) for row in body for cell in row.filled):
+        raise InputError(
+            "it has several ids on each line and no header. Put one id on each line, or name the "
+            "columns in a first line."
+        )
     first = [row.cells[0] for row in body]
     name = _list_name(first) if any(map(is_star, first)) else ""
     return Layout(sample.dialect, [name] + [""] * (width - 1), body[0].first_line)
 
 
 def _unit_in_cell(cell: str) -> Any:
-    unit = parse_unit(cell) if len(cell) < 40 else None
+    unit = parse_unit(cell) if len(cell) < 40 and cell != "1" else None
     if inner := re.fullmatch(r"[\[(](.{0,40})[\])]", cell):
         # To CDS, [cm/s2] is a logarithm; to everyone else, [km/s] is km/s.
         return unit if inner[1] in ("cm/s2", "cm.s-2") else parse_unit(inner[1])
@@ -161,19 +168,25 @@ def _unit_in_cell(cell: str) -> Any:
 def _unit_in_name(name: str) -> Any:
     match = BRACKETED.fullmatch(name) if len(name) < 80 else None
     unit = parse_unit(match[2]) if match and match[1] else None
-    believed = is_unit(unit) and any(unit.is_equivalent(kind) for kind in _UNITS_IN_NAMES)
+    believed = unit is not None and is_unit(unit) and any(map(unit.is_equivalent, _UNITS_IN_NAMES))
     return unit if believed and unit != u.h else None
 
 
 def _holds_units(body: list[Row], header: list[str], is_ruled: bool) -> bool:
     """Whether the first row under the header gives units."""
     cells = body[0].cells
+    if set(body[0].filled) == {"-"}:
+        return True
     if _is_values([cell for cell in cells if cell != "1"]) and not is_ruled:
         return False
     stated = {at: cell for at, cell in enumerate(cells) if cell.lower() not in MISSING_WORDS}
     numeric = {at for at, name in enumerate(header) if is_gaia_column(name)}
     numeric |= {at for row in body[1:9] for at, cell in enumerate(row.cells) if is_number(cell)}
-    units = {at for at, cell in stated.items() if cell != "1" and is_unit(_unit_in_cell(cell))}
+    units = {at for at, cell in stated.items() if is_unit(_unit_in_cell(cell))}
+    if any(
+        is_gaia_column(name) and "/" in cells[at] for at in units for name in header[at : at + 1]
+    ):
+        return True
     if is_ruled:
         return bool(units) or not _is_values(cells)
     labels = {at for at, cell in stated.items() if re.match(r"[\[(]|units?$", cell, re.I)}
@@ -191,8 +204,9 @@ def _list_layout(sample: Sample) -> Layout:
     top = cells[: next((n for n, cell in enumerate(cells) if _is_values([cell])), len(cells))]
     headings = [at for at, cell in enumerate(top[:5]) if is_known_column(cell)]
     is_title = bool(top) and _TITLE.search(top[0]) is not None
-    if headings and (headings[0] == 0 or is_title or len(top) == headings[-1] + 1):
-        at = headings[-1] if len(top) == headings[-1] + 1 or is_title else headings[0]
+    tops_values = bool(headings) and headings[-1] + 1 == len(top) < len(cells)
+    if headings and (headings[0] == 0 or is_title or tops_values):
+        at = headings[-1] if tops_values or is_title else headings[0]
         return Layout(sample.dialect, [cells[at]], sample.rows[at].next_line)
     if not is_title and _is_heading(cells):
         return Layout(sample.dialect, cells[:1], sample.rows[0].next_line)

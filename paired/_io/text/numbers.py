@@ -20,7 +20,7 @@ _GROUPING = "\u00a0\u202f\u2009'’"
 _DIGITS = rf"^{_SIGN}\d+$"
 # A leading zero marks a code, and -0 the degrees of a declination.
 _INTEGER = rf"^(\+?0|{_SIGN}[1-9]\d{{0,18}})$"
-_LONG_INTEGER = rf"^{_SIGN}(\d{{16,}}([.,]0*)?|\d+([.,{_GROUPING}]\d{{3}}){{5,}})$"
+_LONG_INTEGER = rf"^{_SIGN}(\d{{16}}|\d{{17,}}([.,]0*)?|\d+([.,{_GROUPING}]\d{{3}}){{5,}})$"
 
 
 def _number(point: str, comma: str) -> str:

@@ -20,7 +20,8 @@ WIDE_SPACES = "  "
 ONE_COLUMN = ""
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 
-_GAPS = {SPACES: r"\s+", WIDE_SPACES: r"\s{2,}|\t", ONE_COLUMN: r"(?<!\s)\s++#(?:\s.*|\D.*)?$"}
+_REMARK = r"(?<!\s)\s++#(?!\d|N/A).*"
+_GAPS = {SPACES: r"\s+", WIDE_SPACES: r"\s{2,}|\t", ONE_COLUMN: _REMARK}
 _OPENING = re.compile(r' *"')
 _QUOTED = re.compile(r'((?:[^"]++|"")*+)"')
 _RULE = re.compile(r"(?=.*(?:---|===))[-=+|:,;\s]+")
@@ -84,6 +85,8 @@ class Dialect:
             return [line[a:b].strip() for a, b in pairwise((*self.starts, len(line)))]
         if self.is_spaced:
             line = line.lstrip()
+            if "#" in line and '"' not in line and not self.is_strict:
+                line = re.split(_REMARK, line, maxsplit=1)[0]
         elif self.delimiter == ONE_COLUMN:
             line = line.lstrip(",;\t ")
         cells = self._split_quoted(line, more) if '"' in line else self._split_plain(line)

@@ -9,7 +9,14 @@ from typing import Self
 from paired._core.errors import InputError
 from paired._io import limits
 from paired._io.text.records import ONE_COLUMN, SPACES, WIDE_SPACES, Dialect, Kind, is_comment
-from paired._io.text.vocabulary import count_known, is_gaia_id, is_known_column, is_number, is_star
+from paired._io.text.vocabulary import (
+    count_known,
+    is_gaia_column,
+    is_gaia_id,
+    is_known_column,
+    is_number,
+    is_star,
+)
 
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 2_000_000
@@ -43,13 +50,15 @@ class Sample:
     rows: list[Row]
     comments: list[str]  # those above the first row
     ends_with_rule: bool
+    length: int  # in lines
     error: InputError | None
 
     @classmethod
     def of(cls, lines: list[str], dialect: Dialect, start: int = 0) -> Self:
         """Divide the lines from `start` on, as far as they can be."""
         rows: list[Row] = []
-        comments, between, error = [], set(), None
+        between: set[Kind] = set()
+        comments, error = [], None
         numbers = iter(range(start, len(lines)))
         read: list[int] = []
 
@@ -70,7 +79,7 @@ class Sample:
                 read.clear()
         except InputError as caught:
             error = caught
-        return cls(dialect, rows, comments, Kind.RULE in between, error)
+        return cls(dialect, rows, comments, Kind.RULE in between, len(lines), error)
 
     @property
     def width(self) -> int:
@@ -105,16 +114,16 @@ def first_lines(lines: Iterable[str]) -> list[str]:
     return found
 
 
-def sniff(lines: list[str], delimiter: str | None = None) -> Sample:
-    """The likeliest way to divide the lines."""
+def sniff(lines: list[str], delimiters: str | None = None) -> Sample:
+    """The likeliest way to divide the lines, at one of the `delimiters` if they are given."""
     start = 0
     if lines and (declared := _DECLARED.fullmatch(lines[0])):
-        delimiter, start = declared[1], 1
+        delimiters, start = declared[1], 1
     present = [mark for mark in _DELIMITERS if any(mark in line for line in lines)]
-    samples = [Sample.of(lines, Dialect(mark), start) for mark in delimiter or present]
+    samples = [Sample.of(lines, Dialect(mark), start) for mark in delimiters or present]
     tables = [sample for sample in samples if _is_table(sample)]
     best = max(tables, key=lambda sample: sample.evenness, default=None)
-    if delimiter is None and (best is None or _may_be_spaced(best)):
+    if delimiters is None and (best is None or _may_be_spaced(best)):
         best = _sniff_spaces(lines) or best
     return best or Sample.of(lines, Dialect(ONE_COLUMN), start)
 
@@ -126,10 +135,20 @@ def _is_table(sample: Sample) -> bool:
         return any(
             count_known(sample.dialect.split(c.replace('"', ""))) > 1 for c in sample.comments[-1:]
         )
+    if _is_one_column_with_decimal_commas(sample):
+        return False
     if 2 * sum(len(row.cells) > 1 for row in rows) > len(rows):
         return True
     known = count_known(divided[0].cells)
-    return known > 1 or (known == 1 and len(divided) > 1 and divided[0] is rows[0])
+    is_header = divided[0] is rows[0] and (len(divided) > 1 or is_gaia_column(rows[0].cells[0]))
+    return known > 1 or (known == 1 and is_header)
+
+
+def _is_one_column_with_decimal_commas(sample: Sample) -> bool:
+    heading, *rows = (row.cells for row in sample.rows)
+    if sample.dialect.delimiter != "," or len(heading) > 1 or not is_gaia_column(heading[0]):
+        return False
+    return all(re.fullmatch(r"-?\d{1,10}(,\d+(E[+-]\d+)?)?", ",".join(cells)) for cells in rows)
 
 
 def _may_be_spaced(sample: Sample) -> bool:
@@ -144,11 +163,8 @@ def _sniff_spaces(lines: list[str]) -> Sample | None:
         if re.fullmatch(r" *-+( +-+)+ *", line) and "---" in line:
             starts = [dashes.start() for dashes in re.finditer("-+", line)]
             return Sample.of(lines, Dialect(SPACES, (0, *starts[1:])))
-    bare = [line if line.lstrip().startswith("#") else line.partition(" #")[0] for line in lines]
-    if not _has_columns(Sample.of(bare, Dialect(SPACES))):
-        return None
     samples = [Sample.of(lines, Dialect(gap)) for gap in (SPACES, WIDE_SPACES)]
-    return max(samples, key=lambda sample: sample.evenness)
+    return max(samples, key=lambda sample: sample.evenness) if _has_columns(samples[0]) else None
 
 
 def _has_columns(sample: Sample) -> bool:

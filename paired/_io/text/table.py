@@ -1,6 +1,7 @@
 """A table from text that does not declare its layout or its types."""
 
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 
@@ -14,8 +15,9 @@ from paired._io.text.blocks import Blocks
 from paired._io.text.decoding import Lines, warn_of_encoding
 from paired._io.text.layout import Layout, find_layout
 from paired._io.text.numbers import Evidence, convert, decide
-from paired._io.text.sniffing import first_lines, sniff
-from paired._io.text.vocabulary import is_star
+from paired._io.text.records import ONE_COLUMN, Kind
+from paired._io.text.sniffing import Sample, first_lines, sniff
+from paired._io.text.vocabulary import count_known, is_star
 
 Opener = Callable[[], AbstractContextManager[Lines]]
 _KEPT_BLOCKS = 4
@@ -27,18 +29,35 @@ def opener_of(lines: Iterable[str]) -> Opener:
     return lambda: nullcontext(Lines(io.StringIO(text, newline=None)))
 
 
-def read_text(open_text: Opener, label: str, delimiter: str | None = None) -> Contents:
+def read_text(open_text: Opener, label: str, delimiters: str | None = None) -> Contents:
     """The table in some text, which warnings call `label`."""
     with open_text() as lines:
-        sample = sniff(first_lines(lines), delimiter)
-    if len(sample.rows) == 1 and not sample.comments:
-        cells = sample.rows[0].filled
-        if len(cells) > 1 and all(map(is_star, cells)):  # a list on one line
-            return read_text(opener_of(cells), label)
+        sample = sniff(first_lines(lines), delimiters)
+    if _is_list_on_one_line(sample):
+        return read_text(opener_of(sample.rows[0].filled), label)
+    if delimiters is None and _has_quoted_lines(sample):
+        with open_text() as lines:
+            rows = [cells[0] for kind, cells in sample.dialect.records(lines) if kind is Kind.ROW]
+        return read_text(opener_of(rows), label, ",;\t")
     table = _TextTable(open_text, label, find_layout(sample))
     units = table.layout.units
     columns = {name: {"unit": units[at]} for name, at in table.positions.items() if at in units}
     return Contents(list(table.positions), Notes(columns), table.read)
+
+
+def _is_list_on_one_line(sample: Sample) -> bool:
+    if len(sample.rows) != 1 or sample.comments or len(cells := sample.rows[0].filled) == 1:
+        return False
+    is_names = all(is_star(cell) or re.match("[A-Z][a-z]{2}", cell) for cell in cells)
+    return bool(cells) and is_names and not count_known(cells)
+
+
+def _has_quoted_lines(sample: Sample) -> bool:
+    """Whether a spreadsheet took each line of a CSV for one cell, and saved it in quotes."""
+    if sample.dialect.delimiter != ONE_COLUMN or len(sample.rows) < 2:
+        return False
+    lines = [re.split("[,;\t]", row.cells[0].replace('"', "")) for row in sample.rows]
+    return count_known(lines[0]) > 0 and all(len(cells) > 1 for cells in lines)
 
 
 def unique_names(header: Iterable[str]) -> list[str]:
