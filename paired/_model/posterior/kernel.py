@@ -12,8 +12,11 @@ from paired._model.prior import K_RANGE, PERCENTILES
 TILE = 256
 """Every call takes this many stars, so the kernel is compiled once."""
 
-_LOWEST, _HIGHEST = (float(end) for end in np.log(K_RANGE))
 _ROW = axes.ROOT.size + 2  # with the border
+_NEIGHBOURS = np.array([_ROW * i + j for i in range(4) for j in range(4)], np.int32)
+_LAGRANGE_TERMS = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True)).astype(np.float32)
+_LN_K_RANGE = np.log(K_RANGE).astype(np.float32)
+_SHARES = np.array(PERCENTILES, np.float32) / 100
 
 
 @cache
@@ -29,54 +32,62 @@ def _percentiles(stars: Any, likelihoods: Any, matrices: Any) -> Any:
     orbits at its four corners.
     """
     xp = load_jax().numpy
-    by_dof, by_duration, blur, root, level, lowest_centre, highest_centre = stars
+    by_dof, by_duration, blur, root, level, lowest_centre, highest_centre = stars[:, :, None]
     ln_likelihood, centre = _interpolate(xp, likelihoods, by_dof, blur, root)
     centre = xp.clip(level + centre, lowest_centre, highest_centre)
 
-    likelihood = xp.exp(ln_likelihood)
-    corners = [xp.dot(likelihood, matrix, precision="highest") for matrix in matrices]
-    few, many = (_between(*pair, by_duration[:, None]) for pair in (corners[:2], corners[2:]))
-    integral = _between(few, many, by_dof[:, None])
+    shares = [a * b for a in (1 - by_dof, by_dof) for b in (1 - by_duration, by_duration)]
+    by_corner = xp.stack(shares, axis=1) * _once(xp.exp(ln_likelihood))[:, None, :]
+    integral = xp.dot(by_corner.reshape(TILE, -1), xp.concatenate(matrices), precision="highest")
 
-    ends = axes.SEMIAMPLITUDE.index(np.float32([_LOWEST, _HIGHEST]) - centre[:, None], xp)
+    ends = _once(axes.SEMIAMPLITUDE.index(_LN_K_RANGE - centre, xp))
     node = xp.minimum(xp.floor(ends), axes.SEMIAMPLITUDE.size - 2)
     at_ends = _cubic(_step_after(xp, integral, node.astype(np.int32)), ends - node)
-    wanted = _between(at_ends[:, :1], at_ends[:, 1:], np.float32(PERCENTILES) / 100)
-    return centre[:, None] + axes.SEMIAMPLITUDE.value(_invert(xp, integral, wanted), xp)
+    wanted = _once(_between(at_ends[:, :1], at_ends[:, 1:], _SHARES))
+    return centre + axes.SEMIAMPLITUDE.value(_once(_invert(xp, integral, wanted)), xp)
+
+
+def _once(values: Any) -> Any:
+    """Keep the compiler from working these values out again for each use."""
+    return load_jax().lax.optimization_barrier(values)
 
 
 def _between(start: Any, stop: Any, share: Any) -> Any:
     return start + share * (stop - start)
 
 
+def _pick(array: Any, rows: Any) -> Any:
+    return array.at[rows].get(mode="promise_in_bounds")
+
+
 def _interpolate(xp: Any, tables: Any, by_dof: Any, blur: Any, root: Any) -> tuple[Any, Any]:
     """Cubic in blur and root, and linear between the two tables."""
     first_blur, blur_weights = _lagrange(xp, blur, axes.BLUR_NODES)
     first_root, root_weights = _lagrange(xp, root, axes.ROOT.size)
-    rows = (first_blur * _ROW + first_root)[:, None] + np.int32(
-        [_ROW * i + j for i in range(4) for j in range(4)]
-    )
+    rows = first_blur * _ROW + first_root + _NEIGHBOURS
     weights = (blur_weights[:, :, None] * root_weights[:, None, :]).reshape(rows.shape)
-    (few, few_centre), (many, many_centre) = (
-        [array.at[rows].get(mode="promise_in_bounds") for array in table] for table in tables
+    rows, weights = _once((rows, weights))
+    # Term by term, this compiles to one pass; as a sum over an axis it is five times slower.
+    few, many = (
+        sum(weights[:, k, None] * _pick(values, rows[:, k]) for k in range(len(_NEIGHBOURS)))
+        for values, _ in tables
     )
-    ln_likelihood = (weights[..., None] * _between(few, many, by_dof[:, None, None])).sum(axis=1)
-    return ln_likelihood, (weights * _between(few_centre, many_centre, by_dof[:, None])).sum(axis=1)
+    few_centres, many_centres = (_pick(centres, rows) for _, centres in tables)
+    centre = (weights * _between(few_centres, many_centres, by_dof)).sum(axis=1, keepdims=True)
+    return _between(few, many, by_dof), centre
 
 
 def _lagrange(xp: Any, index: Any, size: int) -> tuple[Any, Any]:
     """The first of four nodes of a bordered axis, and their weights."""
     first = xp.minimum(xp.floor(index), size - 2)
-    t = (index - first)[:, None]
-    constant, linear, square, cube = np.float32(np.linalg.inv(np.vander([-1, 0, 1, 2], None, True)))
-    return first.astype(np.int32), constant + t * (linear + t * (square + t * cube))
+    return first.astype(np.int32), _cubic(_LAGRANGE_TERMS, index - first)
 
 
 def _step_after(xp: Any, integral: Any, node: Any) -> tuple[Any, ...]:
     """The terms of a cubic that never falls, through the integral from `node` to the next."""
-    near = xp.clip(node[..., None] + np.int32([-1, 0, 1, 2]), 0, integral.shape[1] - 1)
+    near = xp.clip(node[..., None] + np.arange(-1, 3, dtype=np.int32), 0, integral.shape[1] - 1)
     flat = near + integral.shape[1] * np.arange(TILE, dtype=np.int32)[:, None, None]
-    values = integral.ravel().at[flat].get(mode="promise_in_bounds")
+    values = _pick(integral.ravel(), flat)
     before, rise, after = (values[..., i + 1] - values[..., i] for i in range(3))
     rise = xp.maximum(rise, 1e-30)
     first = xp.clip((2 * before + 5 * rise - after) / 6, 0, 3 * rise)
@@ -84,7 +95,7 @@ def _step_after(xp: Any, integral: Any, node: Any) -> tuple[Any, ...]:
     return values[..., 1], first, 3 * rise - 2 * first - last, first + last - 2 * rise
 
 
-def _cubic(terms: tuple[Any, ...], t: Any) -> Any:
+def _cubic(terms: Any, t: Any) -> Any:
     return terms[0] + t * (terms[1] + t * (terms[2] + t * terms[3]))
 
 

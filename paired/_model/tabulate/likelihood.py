@@ -22,19 +22,26 @@ _LN_BESSEL_ARGUMENT = np.linspace(-12, 18, 15_001)
 def build() -> dict[str, np.ndarray]:
     """ln L at the nodes about each centre, and the centres; by dof, blur and signed root."""
     shape = (len(axes.DOF_NODES), axes.BLUR_NODES, axes.ROOT.size)
-    centre, ln_likelihood = np.empty(shape), np.empty((*shape, axes.AMPLITUDE.size))
+    centre = np.empty(shape, np.float32)
+    ln_likelihood = np.empty((*shape, axes.AMPLITUDE.size), np.int16)
 
     def fill(block: slice) -> None:
-        i, j = divmod(block.start, axes.BLUR_NODES)
-        stars = _Stars(axes.DOF_NODES[i], axes.ln_sigma_err_at(axes.DOF_NODES[i], j))
-        centre[i, j] = stars.steepest_amplitude()
-        ln_likelihood[i, j] = stars.ln_likelihood(centre[i, j][:, None] + axes.AMPLITUDE.nodes)
+        row = divmod(block.start, axes.BLUR_NODES)
+        centre[row], ln_likelihood[row] = build_row(*row)
 
     for_blocks(fill, shape[0] * shape[1], 1)
+    return {"centre": centre, "ln_likelihood": ln_likelihood}
+
+
+def build_row(dof_node: int, blur_node: int) -> tuple[Floats, Floats]:
+    """The centre, and ln L in whole units, at every node of the signed root."""
+    dof = axes.DOF_NODES[dof_node]
+    stars = _Stars(dof, axes.ln_sigma_err_at(dof, blur_node))
+    centre = stars.steepest_amplitude()
+    ln_likelihood = stars.ln_likelihood(centre[:, None] + axes.AMPLITUDE.nodes)
     # A soft floor, since a kink would ring under cubic interpolation.
     floored = _LOWEST + 2 * np.logaddexp(0, (ln_likelihood - _LOWEST) / 2)
-    whole = np.round(floored / axes.LIKELIHOOD_UNIT).astype(np.int16)
-    return {"centre": centre.astype(np.float32), "ln_likelihood": whole}
+    return centre, np.round(floored / axes.LIKELIHOOD_UNIT)
 
 
 class _Stars:
