@@ -5,16 +5,14 @@ stage of it without semi-amplitudes, cross-matched subsets, and a simulation wit
 """
 
 import re
-import shutil
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from paired import _io
-from paired._catalog.disk import require_room, safe_name
+from paired._catalog.disk import safe_name
 from paired._catalog.schema import known_names
+from paired._catalog.unpack import gunzip, is_gzipped_container, is_zip, unzip, zip_members
 from paired._columns.names import Choices, list_names, plain_name
 from paired._core.errors import InputError
 
@@ -22,7 +20,7 @@ ASK = "Choose with --member NAME (member=)."
 
 _TABLE_SUFFIX = re.compile(r"\.(fits?|fts|e?csv|tsv|parquet|parq|pq|h5|hdf5?)(\.gz)?$", re.I)
 _SIMULATED = re.compile(r"simulat|(?<![a-z])(sims?|mocks?|inject[a-z]*)(?![a-z])", re.I)
-_AUTHORS_SIMULATION = re.compile(r"(^|/)simulations/inferred\.", re.I)
+_AUTHORS_SIMULATION = re.compile(r"(^|/)simulations/inferred\.[^/]*$", re.I)
 _CROSS_MATCH = re.compile(r"(x|cross[-_]?)match", re.I)
 _NO_DATA = re.compile(r"(^|/)(__MACOSX/|\._)|^figures?\.zip$", re.I)
 
@@ -68,7 +66,7 @@ def choose_table(
     for name, path, is_only in _candidates(files, scratch, member):
         try:
             table = SourceTable(name, path, _io.column_names(path))
-            rank = _rank(table, needs, choices)
+            rank = _rank(table, files, needs, choices)
         except InputError as error:
             if is_only:
                 raise
@@ -93,11 +91,14 @@ def choose_table(
     return best
 
 
-def _rank(table: SourceTable, needs: tuple[str, ...], choices: Choices | None) -> tuple[bool, bool]:
-    if _AUTHORS_SIMULATION.search(f"{table.path.parent.name}/{table.path.name}") or (
-        _AUTHORS_SIMULATION.search(table.name)
-        or any(plain_name(name).startswith("sim_") for name in table.columns)
-    ):
+def _rank(
+    table: SourceTable, files: Mapping[str, Path], needs: tuple[str, ...], choices: Choices | None
+) -> tuple[bool, bool]:
+    places = [table.name] + (
+        [files[table.name].resolve().as_posix()] if table.name in files else []
+    )
+    has_truth = any(plain_name(name).startswith("sim_") for name in table.columns)
+    if has_truth or any(map(_AUTHORS_SIMULATION.search, places)):
         raise InputError(
             f"{table.name} is a table of simulated stars, not the catalogue. The catalogue is "
             "expected at archive/inference/inferred.fits.gz."
@@ -131,7 +132,11 @@ def _candidates(
         }
     for number, (name, (path, inner)) in enumerate(entries.items()):
         if inner is not None:
-            path = _unpack(path, inner, scratch / f"{number}-{safe_name(inner)}")
+            path = unzip(path, inner, scratch / f"{number}-{safe_name(inner)}")
+        if is_gzipped_container(path):
+            packed, path = path, gunzip(path, scratch / f"{number}.unpacked", name)
+            if inner is not None:
+                packed.unlink()
         yield name, path, len(entries) == 1
 
 
@@ -139,38 +144,12 @@ def _entries(files: Mapping[str, Path]) -> dict[str, tuple[Path, str | None]]:
     """Every plain file and zip member by its full name, with the file and the name inside it."""
     entries: dict[str, tuple[Path, str | None]] = {}
     for name, path in files.items():
-        if not _is_zip(path):
+        if not is_zip(path):
             entries[name] = (path, None)
             continue
-        try:
-            with zipfile.ZipFile(path) as archive:
-                inside = [info.filename for info in archive.infolist() if not info.is_dir()]
-        except zipfile.BadZipFile as error:
-            raise InputError(f"{path} is a damaged or unfinished zip. Fetch it again.") from error
-        entries |= {f"{name}/{inner}": (path, inner) for inner in inside}
+        entries |= {f"{name}/{inner}": (path, inner) for inner in zip_members(path)}
     return entries
 
 
 def _all_names(files: Mapping[str, Path]) -> list[str]:
     return [inner or name for name, (_, inner) in _entries(files).items()]
-
-
-def _is_zip(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(4) in (b"PK\3\4", b"PK\5\6") and path.suffix.lower() != ".xlsx"
-
-
-def _unpack(path: Path, inner: str, target: Path) -> Path:
-    """Copy a member to a name of ours: its own name and type never reach the file system."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            require_room(target.parent, archive.getinfo(inner).file_size, f"Unpacking {inner!r}")
-            with archive.open(inner) as source, target.open("wb") as copy:
-                shutil.copyfileobj(source, copy, 1 << 20)
-    # RuntimeError is zipfile's word for a password or an unknown compression.
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
-        raise InputError(
-            f"Cannot unpack {inner!r} from {path}: {error}. Fetch the zip again, or unpack it "
-            "with another program and name the table itself."
-        ) from error
-    return target

@@ -3,6 +3,7 @@
 import gzip
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from astropy.io import fits
@@ -16,27 +17,32 @@ TARGETS = 10_000
 BLOCK_ROWS = 200_000
 FITS_BLOCK = 2880
 
-START = """
-import sys, warnings
-import numpy as np
-from astropy.table import Table
-warnings.simplefilter("ignore")
-source, targets, answer = sys.argv[1], Table(np.load(sys.argv[2])), sys.argv[3]
-"""
 CONVERT = "import sys, paired; paired.Catalog(sys.argv[1])"
-OURS = f"""{START}
+OURS = """
+import sys
+import numpy as np
 import paired
-np.save(answer, paired.Catalog(source).match(targets)["catalog_rv_pval"].filled(-1).data)
+from astropy.table import Table
+source, targets, answer, *keys = sys.argv[1:]
+matched = paired.Catalog(source).match(Table(np.load(targets))[keys])
+np.save(answer, matched["catalog_rv_pval"].filled(-1).data)
 """
-JOIN = f"""{START}
-from astropy.table import join
-np.save(answer, np.ma.filled(join(targets, Table.read(source), "source_id")["rv_pval"].data, -1))
-"""
-SKY_MATCH = f"""{START}
+# The read is most of both rivals' time, so it is done once and counted in each.
+RIVALS = """
+import sys
+from time import perf_counter
+import numpy as np
 from astropy.coordinates import SkyCoord
+from astropy.table import Table, join
+source, targets, answer = sys.argv[1], Table(np.load(sys.argv[2])), sys.argv[3]
 catalog = Table.read(source)
+times = [perf_counter()]
+ids = np.ma.filled(join(targets[["source_id"]], catalog, "source_id")["rv_pval"].data, -1)
+times.append(perf_counter())
 mine, theirs = (SkyCoord(table["ra"], table["dec"], unit="deg") for table in (targets, catalog))
-np.save(answer, np.ma.filled(catalog["rv_pval"][mine.match_to_catalog_sky(theirs)[0]].data, -1))
+positions = np.ma.filled(catalog["rv_pval"][mine.match_to_catalog_sky(theirs)[0]].data, -1)
+times.append(perf_counter())
+np.savez(answer, ids=ids, positions=positions, seconds=np.diff(times))
 """
 
 
@@ -46,14 +52,18 @@ def write_catalog(path, rows):
     header["NAXIS2"] = rows
     picks = np.random.default_rng(0).choice(rows, min(TARGETS, rows), replace=False)
     targets = []
-    with gzip.open(path, "wb", compresslevel=1) as file:
-        file.write((fits.PrimaryHDU().header.tostring() + header.tostring()).encode())
+    with gzip.open(path, "wb", compresslevel=1) as file, ThreadPoolExecutor(1) as packer:
+        headers = fits.PrimaryHDU().header.tostring() + header.tostring()
+        written = packer.submit(file.write, headers.encode())
         for start in range(0, rows, BLOCK_ROWS):
             block = simulated_catalog(min(BLOCK_ROWS, rows - start), seed=start)
             records = block.as_array()
-            file.write(records.astype(records.dtype.newbyteorder(">")).tobytes())
+            content = records.astype(records.dtype.newbyteorder(">")).tobytes()
+            written.result()
+            written = packer.submit(file.write, content)
             here = picks[(picks >= start) & (picks < start + len(block))] - start
             targets.append(block["source_id", "ra", "dec"][here])
+        written.result()
         file.write(bytes(-file.tell() % FITS_BLOCK))
     return Table(vstack(targets))
 
@@ -78,25 +88,25 @@ def measure(folder, scale):
     )
     yield Figure("Memory to convert the catalogue", gigabytes, "GB", at_most=2, detail=detail)
 
-    def run(script):
-        paths = [source, folder / "targets.npy", folder / "answer.npy"]
-        seconds, gigabytes = run_process([sys.executable, "-c", script, *paths])
-        return seconds, gigabytes, np.sort(np.load(paths[-1]))
+    np.save(asked := folder / "targets.npy", targets.as_array())
+    both, gigabytes = run_process([sys.executable, "-c", RIVALS, source, asked, folder / "rivals"])
+    with np.load(folder / "rivals.npz") as saved:
+        expected = dict(saved)
+    join_seconds, sky_seconds = expected["seconds"]
 
-    for kind, names, rival, script, target in (
-        ("ids", ["source_id"], "join", JOIN, 20),
-        ("positions", ["ra", "dec"], "match_to_catalog_sky", SKY_MATCH, 5),
+    for kind, keys, rival, theirs, target in (
+        ("ids", ["source_id"], "join", both - sky_seconds, 20),
+        ("positions", ["ra", "dec"], "match_to_catalog_sky", both - join_seconds, 5),
     ):
-        np.save(folder / "targets.npy", targets[names].as_array())
         forget_pages(store)
-        cold, *warm = (run(OURS) for _ in range(4))
-        ours = min(seconds for seconds, *_ in warm)
-        theirs, gigabytes, expected = run(script)
-        np.testing.assert_array_equal(cold[-1], expected)
+        command = [sys.executable, "-c", OURS, source, asked, folder / "ours", *keys]
+        cold, *warm = (run_process(command)[0] for _ in range(3))
+        found = np.load(folder / "ours.npy")
+        np.testing.assert_array_equal(np.sort(found), np.sort(expected[kind]))
         yield Figure(
             f"{len(targets):,} {kind} from a fresh process, against Table.read and {rival}",
-            theirs / ours,
+            theirs / min(warm),
             at_least=target,
-            detail=f"{ours:.2f} s ({cold[0]:.2f} s with the store not in memory) against "
-            f"{theirs:.1f} s and {gigabytes:.1f} GB, both on {rows:,} rows",
+            detail=f"{min(warm):.2f} s ({cold:.2f} s with the store not in memory) against "
+            f"{theirs:.1f} s and up to {gigabytes:.1f} GB, both on {rows:,} rows",
         )
