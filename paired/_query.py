@@ -64,7 +64,10 @@ class PairedClass(BaseVOQuery):
         super().__init__()
         self._tap_url = tap_url
         self._noise_map = noise_map
-        self._scoring = {"spread": spread, "semiamplitude_below": semiamplitude_below}
+        self._scoring: dict[str, Any] = {
+            "spread": spread,
+            "semiamplitude_below": semiamplitude_below,
+        }
 
     def query_ids(self, source_ids: Any, *, get_query_payload: bool = False) -> Any:
         """Score stars by their Gaia ids.

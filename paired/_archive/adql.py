@@ -1,13 +1,14 @@
 """Queries in plain ADQL, and the records that their replies become."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
+from paired._archive.replies import Columns
 from paired._core.arrays import Ints
 from paired._core.errors import PairedError
 
@@ -48,7 +49,8 @@ class Query:
     fields: Fields
     source: str
     upload: Table | None = field(default=None, repr=False)
-    most_rows: int | None = None  # a reply of this many is surely whole
+    # From a reply, the query for whatever it could have left out; None if there is nothing.
+    remainder: "Callable[[np.ndarray], Query | None] | None" = field(default=None, repr=False)
 
     @property
     def adql(self) -> str:
@@ -110,7 +112,12 @@ class Lookup:
         self, key: str, source: str, keys: Sequence[Any], upload: Table | None = None
     ) -> Query:
         fields = {"key": (f"{key} AS asked", self.key_type), **self.fields}
-        return Query(fields, source, upload, len(keys) if self.is_unique else None)
+
+        def remainder(rows: np.ndarray) -> Query | None:
+            absent = sorted(set(keys).difference(rows["key"].tolist()))
+            return (self.inline if upload is None else self.by_upload)(absent) if absent else None
+
+        return Query(fields, source, upload, remainder if self.is_unique else None)
 
 
 def literal(value: int | str) -> str:
@@ -127,14 +134,16 @@ def record_type(fields: Fields) -> np.dtype:
     return np.dtype([(name, dtype) for name, (_, dtype) in fields.items()])
 
 
-def to_records(reply: np.ma.MaskedArray, fields: Fields) -> np.ndarray:
+def to_records(reply: Columns, fields: Fields) -> np.ndarray:
     """A reply's columns, taken by their order since servers change the case of names."""
-    records = np.zeros(len(reply), record_type(fields))
-    for name, given in zip(fields, reply.dtype.names or (), strict=True):
-        values, wanted = np.ma.getdata(reply[given]), records.dtype[name]
+    if len(reply) != len(fields):
+        raise ValueError(f"there are {len(reply)}, not {len(fields)}")
+    records = np.zeros(len(reply[0][1]), record_type(fields))
+    for name, (given, column) in zip(fields, reply, strict=True):
+        values, wanted = np.ma.getdata(column), records.dtype[name]
         if wanted == np.int64 and values.dtype.kind == "f":
             raise ValueError(f"{given} has come as floating-point numbers")
-        missing = np.ma.getmaskarray(reply[given])
+        missing = np.ma.getmaskarray(column)
         records[name][~missing] = values[~missing]
         records[name][missing] = {"f": np.nan, "i": NULL_INTEGER}.get(wanted.kind, "")
     return records

@@ -62,7 +62,7 @@ class Client:
                 for batch in self._fetch_batches(lookup, wanted):
                     cache.put(batch)
                     answers.update(batch)
-                    if is_long:
+                    if bar is not None:
                         bar.update(len(batch))
         dtype = record_type(lookup.fields)
         values = [answers[key] for key in keys]

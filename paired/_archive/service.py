@@ -6,11 +6,9 @@ job is ever left behind on a server.
 
 import gzip
 import html
-import io
 import re
 import time
 import zlib
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -28,6 +26,7 @@ from paired._archive.adql import (
     TooSlowError,
     to_records,
 )
+from paired._archive.replies import Columns, read_reply
 from paired._core.config import conf
 from paired._core.errors import InputError, PairedError
 from paired._core.http import (
@@ -45,7 +44,6 @@ _ADVICE = "Try again later: whatever was fetched is kept."
 _TIMEOUTS_TO_DOWNLOAD = 3
 _OVERFLOW = re.compile(rb"<(\w+:)?INFO[^>]*value=[\"']OVERFLOW")
 _ERROR = re.compile(rb"<(?:\w+:)?INFO[^>]*value=[\"']ERROR[^>]*>(?:\s*<!\[CDATA\[)?([^<]*)")
-_END = re.compile(rb"</(\w+:)?VOTABLE\s*>")
 _HTML_MESSAGE = re.compile(rb"Message:\s*(?:</\w+>)?([^<]*)")
 _OUT_OF_TIME = re.compile(r"time ?out|timed out|too long|time limit", re.I)
 
@@ -83,27 +81,33 @@ class Service:
         """All of the query's rows, as records."""
         reply = self._ask(query.adql, query.upload)
         try:
-            rows = to_records(reply.array, query.fields)
+            rows = to_records(reply, query.fields)
         except (ValueError, TypeError) as error:
             raise PairedError(f"{self.title} sent columns that we cannot use: {error}.") from None
         # A server may cut a reply without saying so, but not below a length that it has sent.
-        may_be_cut = len(rows) >= max(self._longest_reply, 1) and len(rows) != query.most_rows
+        may_be_cut = len(rows) >= max(self._longest_reply, 1)
         self._longest_reply = max(self._longest_reply, len(rows))
-        if may_be_cut and len(rows) < self._count(query):
+        if may_be_cut and self._is_cut(query, rows):
             raise self._overflow()
         return rows
 
     def column_names(self, table: str) -> list[str]:
         """A table's columns, by the smallest request that shows that the service works."""
-        reply = self._ask(f"SELECT TOP 1 * FROM {table}", may_overflow=True)
-        return [field.name for field in reply.fields]
+        return [name for name, _ in self._ask(f"SELECT TOP 1 * FROM {table}", may_overflow=True)]
+
+    def _is_cut(self, query: Query, rows: np.ndarray) -> bool:
+        if query.remainder is None:
+            return self._count(query) > len(rows)
+        remainder = query.remainder(rows)
+        return remainder is not None and self._count(remainder) > 0
 
     def _count(self, query: Query) -> int:
         reply = self._ask(f"SELECT COUNT(*) AS n {query.source}", query.upload, may_overflow=True)
-        return sum(int(row[0]) for row in reply.array.tolist())
+        return sum(int(count) for count in reply[0][1])
 
-    def _ask(self, adql: str, upload: Table | None = None, *, may_overflow: bool = False) -> Any:
-        """The reply's VOTable ``TableElement``."""
+    def _ask(
+        self, adql: str, upload: Table | None = None, *, may_overflow: bool = False
+    ) -> Columns:
         try:
             return self._parse(*self._post(adql, upload), may_overflow)
         except _BrokenReplyError:
@@ -126,9 +130,7 @@ class Service:
                 f"{self.title} failed: {describe_failure(error)}. {_ADVICE}"
             ) from None
 
-    def _parse(self, response: requests.Response, body: bytes, may_overflow: bool) -> Any:
-        from astropy.io.votable import parse
-
+    def _parse(self, response: requests.Response, body: bytes, may_overflow: bool) -> Columns:
         self._check_status(response, body)
         if _OVERFLOW.search(body) and not may_overflow:
             raise self._overflow()
@@ -137,10 +139,10 @@ class Service:
                 f"{self.title} answered with {'a web page' if b'<' in body else 'something else'}, "
                 f"not a table. It may be down for maintenance, or not be a TAP service. {_ADVICE}"
             )
-        if _END.search(body[-4096:]):
-            with suppress(ValueError, IndexError, EOFError):
-                return parse(io.BytesIO(body), verify="ignore").get_first_table()
-        raise _BrokenReplyError(f"{self.title} sent a damaged reply. {_ADVICE}")
+        try:
+            return read_reply(body)
+        except ValueError:
+            raise _BrokenReplyError(f"{self.title} sent a damaged reply. {_ADVICE}") from None
 
     def _check_status(self, response: requests.Response, body: bytes) -> None:
         status = response.status_code
