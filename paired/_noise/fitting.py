@@ -5,11 +5,12 @@ from scipy.interpolate import RectBivariateSpline
 
 from paired._core.arrays import Floats
 from paired._noise import cells
-from paired._noise.clipping import TYPICAL_SPREAD, Levels, clipped_medians, first_guess, measure_spread
+from paired._noise.clipping import Levels, clipped_medians, first_guess
 from paired._noise.grid import COLOUR_RANGE, G_RANGE, Grid, fitted_axes
 from paired._noise.inputs import KnownCells
 from paired._noise.layers import GIANT, MAIN, SPLIT_COLOUR, UNKNOWN
 from paired._noise.process import Points, Smoothness, Surface
+from paired._noise.spread import TYPICAL_SPREAD, measure_spread
 from paired._noise.tally import Groups
 from paired._noise.trend import Trend
 
@@ -29,27 +30,29 @@ def fit_grid(groups: Groups, known: KnownCells) -> Grid:
     main = _fit_layer(groups, known, MAIN)
     giant = _fit_layer(groups, known, GIANT)
     blue = (bp_rp < SPLIT_COLOUR - 1e-9)[:, None]
-    values = {name: np.stack([main[name], np.where(blue, main[name], giant[name])]) for name in main}
+    values = {
+        name: np.stack([main[name], np.where(blue, main[name], giant[name])]) for name in main
+    }
     thin = (values["stars"] < _THIN_STARS) | (values["map_err"] > _THIN_ERROR)
     return Grid(bp_rp, g, thin=thin, **values)
 
 
-def _fit_layer(
-    groups: Groups, known: KnownCells, layer: int
-) -> dict[str, Floats]:
-    chosen = known.points.bp_rp <= SPLIT_COLOUR if layer == GIANT else slice(None)
-    points = known.points[chosen]
-    known_stars = cells.total(cells.cell_of(points.bp_rp, points.g), np.nan_to_num(known.stars, nan=_ENOUGH_STARS)[chosen])
+def _fit_layer(groups: Groups, known: KnownCells, layer: int) -> dict[str, Floats]:
+    """One layer's values on the nodes."""
+    chosen = known.points.bp_rp <= (SPLIT_COLOUR if layer == GIANT else np.inf)
+    points, behind = known.points[chosen], np.nan_to_num(known.stars[chosen], nan=_ENOUGH_STARS)
+    known_stars = cells.total(cells.cell_of(points.bp_rp, points.g), behind)
     groups = _calibrators(groups, known_stars, layer)
     surface, spread = _settle(groups, points)
 
-    bp_rp, g = np.meshgrid(*fitted_axes(), indexing="ij")
     counts = cells.total(groups.cell, groups.count) + known_stars
-    if layer == GIANT:
-        counts = counts * (cells.COLOUR > SPLIT_COLOUR)
     assumed = cells.total(groups.cell, groups.count * groups.assumed)
-    assumed_share = cells.blur(assumed, 0.2, 0.6) / (cells.blur(counts + assumed*0, 0.2, 0.6) + 1)
-    error = np.hypot(surface.error(cells.COLOUR, cells.G), _ASSUMED_TRANSITS_ERROR * np.minimum(assumed_share,1))
+    assumed_share = cells.blur(assumed, 0.2, 0.6) / (cells.blur(counts, 0.2, 0.6) + 1)
+    error = np.hypot(surface.error(cells.COLOUR, cells.G), _ASSUMED_TRANSITS_ERROR * assumed_share)
+    if layer == GIANT:
+        counts[cells.COLOUR < SPLIT_COLOUR] = 0  # the anchors are not known to be giants
+
+    bp_rp, g = np.meshgrid(*fitted_axes(), indexing="ij")
     departure = surface.ln_sigma(cells.COLOUR, cells.G) - surface.trend(cells.COLOUR, cells.G)
     return {
         "ln_sigma": surface.trend(bp_rp, g) + _on_nodes(departure),

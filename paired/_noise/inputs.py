@@ -70,7 +70,9 @@ def _is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def _file_chunks(path: Path, choices: Choices | None, need_transits: bool) -> Iterator[list[Floats]]:
+def _file_chunks(
+    path: Path, choices: Choices | None, need_transits: bool
+) -> Iterator[list[Floats]]:
     # The first rows are read whole, to judge the table; after that, only the columns needed.
     with closing(_io.read_chunks(path, rows=1000)) as chunks:
         head = GaiaView(next(chunks), choices)

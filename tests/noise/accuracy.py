@@ -36,7 +36,7 @@ class Check:
         return bool(self.low <= self.value <= self.high)
 
     def __str__(self):
-        line = f"{self.label:<58}{self.value:6.1f}% of {self.stars:>6,}"
+        line = f"{self.label:<58}{self.value:6.2f}% of {self.stars:>6,}"
         if np.isinf([self.low, self.high]).all():
             return line
         target = f"{self.low:g} to {self.high:g}".replace("-inf to", "≤")
@@ -122,7 +122,6 @@ def orbit_checks(folder, stars):
     stars, true_k = stars[strong], true_k[strong]
     found = pvalues(stars) < CANDIDATE
     yield share("Single-lined orbits found (P < 1000 d, K > 3σ)", found, low=90)
-    if not hasattr(paired._model, "semiamplitude"): return  # TEMP
     names = "radial_velocity_error", "rv_nb_transits", "ln_sigma", "error"
     duration = np.nan_to_num(stars["rv_time_duration"], nan=TYPICAL_DURATION)
     k = np.asarray(paired.semiamplitude(*(stars[name] for name in names), duration))
@@ -135,7 +134,9 @@ def scatter_check(label, stars, **target):
     n = stars["rv_nb_transits"]
     variance = 2 * n / np.pi * np.maximum(stars["radial_velocity_error"] ** 2 - 0.113**2, 0)
     ratio = np.sqrt(variance / (chi2.median(n - 1) / (n - 1))) / np.exp(stars["ln_sigma"])
-    return Check(f"Median scatter above the map: {label}", 100 * (np.median(ratio) - 1), len(n), **target)
+    return Check(
+        f"Median scatter above the map: {label}", 100 * (np.median(ratio) - 1), len(n), **target
+    )
 
 
 def red_stars(stars):
