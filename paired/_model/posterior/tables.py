@@ -12,7 +12,8 @@ from paired._model.posterior import axes
 
 _PIECES = 6  # into which each step of the likelihood's spline is cut for its integral
 _FAR_BELOW = -40.0  # below its first node the likelihood is level: that of a single star
-_FINE_SHAPE = np.arange(axes.SHAPE.low, axes.SHAPE.high, 0.002)
+_FINE_STEP = 0.002
+_FINE_SHAPE = np.arange(axes.SHAPE.low - 0.01, axes.SHAPE.high + 0.01, _FINE_STEP)
 _RAREST_ORBITS = 1e-4
 
 
@@ -29,12 +30,13 @@ def likelihood(dof_node: int) -> tuple[Any, Any]:
 def orbit_matrix(dof_node: int, duration_node: int) -> Any:
     """What turns L at the nodes of ln A into the posterior's integral up to each node of ln K."""
     below = np.interp(_FINE_SHAPE, axes.SHAPE.nodes, _shape_cdf(dof_node, duration_node))
+    above = 1 - (below[1:] + below[:-1]) / 2
     # The integral of the chance that γ is greater, from each value upwards.
-    steps = (1 - (below[1:] + below[:-1]) / 2) * np.diff(_FINE_SHAPE)
-    excess = np.append(np.cumsum(steps[::-1])[::-1], 0)
-    shape, basis = _spline_pieces()
-    at_edges = np.interp(shape, _FINE_SHAPE, excess) + np.maximum(_FINE_SHAPE[0] - shape, 0)
-    integral = -np.diff(at_edges) @ basis
+    excess = np.cumsum(above[::-1])[::-1] * _FINE_STEP
+    step, past, basis = _spline_pieces()
+    at_edges = excess.take(step) - above.take(step) * past
+    # A stack of small products: a threaded BLAS takes ten times as long over one large one.
+    integral = (-np.diff(at_edges).reshape(-1, 8, len(basis)) @ basis).reshape(len(step), -1)
     return load_jax().device_put(np.ascontiguousarray((integral - integral[0]).T, np.float32))
 
 
@@ -59,8 +61,12 @@ def _with_border(values: Floats) -> Floats:
 
 
 @cache
-def _spline_pieces() -> tuple[Floats, Floats]:
-    """γ at the pieces' edges, by node of ln K; and each piece's share of L at each node of ln A."""
+def _spline_pieces() -> tuple[np.ndarray, Floats, Floats]:
+    """Cut the likelihood's spline into pieces.
+
+    For each node of ln K and edge of a piece, it gives the fine step that γ lies in and how far
+    past that step's start. Then it gives each piece's share of L at each node of ln A.
+    """
     size = axes.AMPLITUDE.size
     edges = np.arange((size - 1) * _PIECES + 1) / _PIECES
     # Cubic B-splines with level ends, and the coefficients that take them through the nodes.
@@ -73,4 +79,6 @@ def _spline_pieces() -> tuple[Floats, Floats]:
 
     basis = splines((edges[1:] + edges[:-1]) / 2) @ np.linalg.inv(splines(np.arange(float(size))))
     ln_amplitude = np.append(_FAR_BELOW, axes.AMPLITUDE.value(edges))
-    return ln_amplitude - axes.SEMIAMPLITUDE.nodes[:, None], np.vstack([np.eye(1, size), basis])
+    shape = ln_amplitude - axes.SEMIAMPLITUDE.nodes[:, None]
+    step = np.clip((shape - _FINE_SHAPE[0]) // _FINE_STEP, 0, len(_FINE_SHAPE) - 2).astype(np.intp)
+    return step, shape - _FINE_SHAPE[step], np.vstack([np.eye(1, size), basis])
