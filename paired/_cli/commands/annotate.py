@@ -36,26 +36,40 @@ def register(commands: Any) -> None:
     add_tap_option(parser)
     parser.add_argument("--radius", help="of a match by position (default: 2 arcsec)")
     parser.add_argument("--epoch", help="of your positions, such as 2000, if you know it")
+    large = parser.add_argument_group(
+        "large inputs",
+        "An OUT without a suffix becomes a folder of Parquet files. A run that was stopped goes on "
+        "where it left off.",
+    )
+    where = large.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="run N Dask workers here")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    large.add_argument(
+        "--chunk-rows",
+        type=_count,
+        metavar="N",
+        help="rows to hold at once; fewer take less memory",
+    )
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"must be a whole number above 0, not {text!r}")
+    return int(text)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Annotate the inputs."""
-    from astropy.table import vstack
+    from paired._batch import Settings, annotate_files
+    from paired._noise import resolve_noise_map
 
-    from paired import _io
-    from paired._scoring import Summary
-    from paired._table import annotate
-
-    _io.check_output(arguments.output, overwrite=arguments.overwrite)
     if arguments.plot:
         from paired.plot._figure import check_figure
 
         check_figure(arguments.plot, overwrite=arguments.overwrite)
-    tables = [_io.read_table(path) for path in _io.list_inputs(arguments.inputs)]
-    result = annotate(
-        tables[0] if len(tables) == 1 else vstack(tables),
+    settings = Settings(
+        noise_map=resolve_noise_map(arguments.noise_map),
         fetch=not arguments.offline,
-        noise_map=arguments.noise_map,
         spread=arguments.spread,
         semiamplitude_below=arguments.semiamplitude_below,
         columns=arguments.columns,
@@ -64,11 +78,31 @@ def run(arguments: argparse.Namespace) -> None:
         epoch=arguments.epoch,
         overwrite_columns=arguments.overwrite_columns,
     )
-    _io.write_table(result, arguments.output, overwrite=arguments.overwrite)
-    say(str(Summary.of(result)))
+    summary, table = annotate_files(
+        arguments.inputs,
+        arguments.output,
+        settings,
+        overwrite=arguments.overwrite,
+        chunk_rows=arguments.chunk_rows,
+        workers=arguments.workers,
+        scheduler=arguments.scheduler,
+        say=say,
+    )
+    say(str(summary))
     if arguments.plot:
-        from paired.plot._overview import save_overview
+        _plot(arguments, table, summary.rows)
 
-        save_overview(
-            result, arguments.plot, overwrite=arguments.overwrite, columns=arguments.columns
-        )
+
+def _plot(arguments: argparse.Namespace, table: Any, rows: int) -> None:
+    from paired._batch import read_sample
+    from paired.plot._overview import save_overview
+
+    if table is None:
+        table = read_sample(arguments.output, rows, arguments.columns)
+    save_overview(
+        table,
+        arguments.plot,
+        overwrite=arguments.overwrite,
+        columns=arguments.columns,
+        title=f"A random {len(table):,} of {rows:,} stars" if len(table) < rows else "",
+    )

@@ -1,0 +1,122 @@
+"""Run spans on Dask: on new processes of this machine, or on the user's cluster."""
+
+import logging
+import time
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from paired._batch.job import Job, Span
+from paired._batch.task import Outcome, run_span
+from paired._core.config import conf
+from paired._core.errors import InputError, PairedError
+from paired._core.version import __version__
+
+try:
+    import dask
+    import distributed
+except ImportError as error:
+    raise PairedError(
+        "--workers and --scheduler need Dask. Install it with: pip install 'dask[distributed]'"
+    ) from error
+
+_POLL_SECONDS = 1.0
+_CONNECT_SECONDS = 15.0
+
+
+def run_on_dask(
+    job: Job, spans: list[Span], workers: int | None, scheduler: str | None
+) -> Generator[tuple[Span, Outcome], None, None]:
+    """Yield the outcome of each span, as they finish."""
+    with _client(workers, scheduler) as client:
+        try:
+            # As the result of a task, the job is sent once, and again if its worker dies.
+            shared = client.submit(_itself, _Box(job), pure=False)
+            futures = {client.submit(_run, shared, _Box(span), pure=False): span for span in spans}
+            for future in _as_finished(client, list(futures)):
+                yield futures[future], future.result()
+        except (PairedError, Warning):
+            raise
+        # Dask passes on whatever a worker or the scheduler raised, and has errors of its own.
+        except Exception as error:
+            raise PairedError(
+                f"The Dask cluster failed ({type(error).__name__}: {str(error)[:300]}). Its "
+                f"scheduler and workers need paired {__version__}, and 2 GB of memory for each "
+                "worker thread."
+            ) from error
+
+
+class _Box:
+    """Keeps Dask from looking for tasks inside an argument."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _itself(box: _Box) -> _Box:
+    return box
+
+
+def _run(boxed_job: _Box, boxed_span: _Box) -> Outcome:
+    job: Job = boxed_job.content
+    if job.version != __version__:
+        raise PairedError(
+            f"A worker has paired {__version__}, not {job.version}. Install the same."
+        )
+    if not job.store.folder.is_dir():
+        raise PairedError(
+            f"A worker cannot see {job.store.folder.parent}. Put the input and the output on a "
+            "disk that all the workers share."
+        )
+    return run_span(job, boxed_span.content)
+
+
+@contextmanager
+def _client(workers: int | None, scheduler: str | None) -> Iterator[Any]:
+    with ExitStack() as stack:
+        cluster = scheduler
+        if cluster is None:
+            # JAX has threads of its own, and a forked child would hang on their locks.
+            stack.enter_context(
+                dask.config.set({"distributed.worker.multiprocessing-method": "spawn"})
+            )
+            cluster = stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        try:
+            patience = min(float(conf.timeout), _CONNECT_SECONDS)
+            client = distributed.Client(cluster, timeout=patience, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {scheduler} ({error}). Give the address that "
+                "'dask scheduler' prints, such as tcp://HOST:8786."
+            ) from error
+        yield stack.enter_context(client)
+
+
+def _as_finished(client: Any, futures: list[Any]) -> Iterator[Any]:
+    """Like Dask's as_completed, but it gives up on a cluster that stays without workers."""
+    finished = distributed.as_completed(futures, loop=client.loop)
+    last_worker = last_check = time.monotonic()
+    while not finished.is_empty():
+        yield from finished.next_batch(block=False)
+        time.sleep(_POLL_SECONDS / 20)
+        if (now := time.monotonic()) - last_check < _POLL_SECONDS:
+            continue
+        last_check = now
+        if client.status != "running":
+            raise PairedError("The connection to the Dask scheduler was lost.")
+        if client.nthreads():
+            last_worker = now
+        elif now - last_worker > conf.timeout:
+            raise PairedError(
+                f"The Dask cluster has had no workers for {conf.timeout:g} s (the setting "
+                "paired.conf.timeout). Start some with 'dask worker'."
+            )

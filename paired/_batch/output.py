@@ -1,0 +1,58 @@
+"""Where the result goes: one file, or a folder of Parquet files. Either appears whole."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+from paired import _io
+from paired._batch.store import Receipt, Store
+from paired._core.errors import InputError
+from paired._core.files import PathLike
+
+_PART = re.compile(r"part-\d+\.parquet")
+
+
+def check_target(output: PathLike, *, overwrite: bool) -> Store:
+    """Refuse an output before the work is done. A folder is any name without a suffix."""
+    path = Path(output).expanduser()
+    if not (path.is_dir() or not path.suffix or os.fspath(output).endswith(("/", os.sep))):
+        _io.check_output(path, overwrite=overwrite)
+        return Store(path.absolute(), as_folder=False)
+    folder = path.resolve()
+    if not folder.parent.is_dir():
+        raise InputError(f"Cannot write {path}: the folder {folder.parent} does not exist.")
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{path} is no folder. To write one file, give it a suffix such as .ecsv.")
+    if folder == Path.cwd() or folder.is_mount():
+        raise InputError(f"The output cannot replace {folder}. Name a new folder inside it.")
+    names = [entry.name for entry in folder.iterdir()] if folder.exists() else []
+    if not all(map(_PART.fullmatch, names)):
+        raise InputError(f"{path} is a folder with other files in it. Name a file or a new folder.")
+    if names and not overwrite:
+        raise InputError(f"{path} exists. Use --overwrite to replace it.")
+    return Store(folder, as_folder=True)
+
+
+def publish(store: Store, receipts: list[Receipt], *, overwrite: bool) -> None:
+    """Make the output from the parts. They stay as they are, in case this fails."""
+    parts = [store.path_of(receipt.name) for receipt in receipts]
+    if not store.as_folder:
+        with _io.table_writer(store.target, overwrite=overwrite) as writer:
+            for part in parts:
+                writer.include(part)
+        return
+    staged = store.folder / "new"
+    staged.mkdir()
+    digits = max(5, len(str(len(parts))))
+    files = [staged / f"part-{number:0{digits}}.parquet" for number in range(len(parts))]
+    for part, file in zip(parts, files, strict=True):
+        try:
+            file.hardlink_to(part)
+        except OSError:
+            shutil.copyfile(part, file)
+    _io.harmonise(files)
+    check_target(f"{store.target}/", overwrite=overwrite)
+    if store.target.exists():
+        store.target.rename(store.folder / "old")
+    staged.rename(store.target)

@@ -1,0 +1,100 @@
+"""Annotate one span of one file. The same code runs here and on a Dask worker."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import count, islice, takewhile
+from pathlib import Path
+
+from astropy.table import Table, vstack
+
+from paired import _io
+from paired._batch.job import InputFile, Job, Span
+from paired._batch.notices import caught_warnings
+from paired._batch.store import Receipt
+from paired._columns.release import lacks_gaia, other_release
+from paired._columns.results import GAIA_STEP, own_columns
+from paired._core.errors import InputError
+
+_WITNESS_ROWS = 10_000
+
+
+@dataclass
+class Outcome:
+    """What came of a span. A file that needs the archive is left for `fetch_file`."""
+
+    receipts: list[Receipt] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    needs_archive: bool = False
+
+
+def stored_parts(job: Job, span: Span) -> list[Receipt]:
+    """The span's chunks that are stored already, up to the first that is not."""
+    numbers = count(span.first) if span.stop is None else range(span.first, span.stop)
+    receipts = (job.store.receipt(f"{span.file.key}-{number}") for number in numbers)
+    return list(filter(None, takewhile(bool, receipts)))
+
+
+def run_span(job: Job, span: Span, advance: Callable[[int], object] = int) -> Outcome:
+    """Annotate and store what is left of a span. `advance` is told the rows of each chunk."""
+    kept, path = stored_parts(job, span), span.file.path
+    first = span.first + len(kept)
+    witnesses = cache(lambda: _first_rows(path))
+    saves: list[Future[Receipt]] = []
+    # One chunk goes to the disk while the next is read and scored.
+    with caught_warnings() as warnings, ThreadPoolExecutor(1) as saver:
+        rows = job.rows_in_chunk(len(_io.column_names(path)))
+        with closing(_io.read_chunks(path, rows=rows, start=first * rows)) as chunks:
+            wanted = islice(chunks, None if span.stop is None else span.stop - first)
+            for number, chunk in enumerate(wanted, first):
+                if number and not len(chunk):
+                    break
+                with _naming(path):
+                    result = _score(job, chunk, witnesses)
+                if result is None:
+                    return Outcome(needs_archive=True)
+                if saves:
+                    saves[-1].result()
+                name = f"{span.file.key}-{number}"
+                saves.append(saver.submit(job.store.save, name, result, list(warnings)))
+                advance(len(chunk))
+    return Outcome(kept + [save.result() for save in saves], warnings)
+
+
+def fetch_file(job: Job, file: InputFile) -> Outcome:
+    """Annotate a file whole. The archive's client has batches, and a cache to resume from."""
+    with caught_warnings() as warnings:
+        table = _io.read_table(file.path)
+        with _naming(file.path):
+            result = job.settings.annotate(table)
+        return Outcome([job.store.save(f"{file.key}-whole", result, warnings)], warnings)
+
+
+def _score(job: Job, chunk: Table, witnesses: Callable[[], Table]) -> Table | None:
+    """The chunk with its results; None if that takes the archive."""
+    settings, table = job.settings, chunk
+    if other_release(chunk, settings.columns):
+        # By chance, a chunk may lack the values that show its table to be from DR3.
+        table = vstack([chunk, witnesses()], metadata_conflicts="silent")
+        table.meta = chunk.meta
+    is_rematch = (settings.radius, settings.epoch) != (None, None) and own_columns(table, GAIA_STEP)
+    if settings.fetch and (is_rematch or lacks_gaia(table, settings.columns)):
+        return None
+    result = settings.score(table)
+    return result if table is chunk else result[: len(chunk)]
+
+
+def _first_rows(path: Path) -> Table:
+    with closing(_io.read_chunks(path, rows=_WITNESS_ROWS)) as chunks:
+        return next(chunks)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Say which of the inputs a refusal is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
