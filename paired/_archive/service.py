@@ -41,7 +41,8 @@ MAX_ROWS = 50_000
 """The most that ESA sends to an anonymous user."""
 
 _ADVICE = "Try again later: whatever was fetched is kept."
-_TIMEOUTS_TO_DOWNLOAD = 3
+_SIGN_IN = "Sign in with Paired.login(), or choose another mirror with --tap-url (tap_url=)."
+_TIMEOUTS_TO_DOWNLOAD = 2
 _OVERFLOW = re.compile(rb"<(\w+:)?INFO[^>]*value=[\"']OVERFLOW")
 _ERROR = re.compile(rb"<(?:\w+:)?INFO[^>]*value=[\"']ERROR[^>]*>(?:\s*<!\[CDATA\[)?([^<]*)")
 _HTML_MESSAGE = re.compile(rb"Message:\s*(?:</\w+>)?([^<]*)")
@@ -158,8 +159,8 @@ class Service:
             raise PairedError(f"{self.title} is busy or down ({said}). {_ADVICE}")
         if status in (413, 414):
             raise TooLongError(f"{self.title} refused the query ({said}). Try another mirror.")
-        advice = _ADVICE if status == 500 else "'paired check' tries each service."
-        raise RefusedError(f"{self.title} refused the query ({said}). {advice}")
+        advice = {401: _SIGN_IN, 403: _SIGN_IN, 404: "Is the URL right?", 500: _ADVICE}.get(status)
+        raise RefusedError(f"{self.title} refused the query ({said}). {advice or ''}".rstrip())
 
     def _overflow(self) -> TooMuchError:
         return TooMuchError(f"{self.title} cuts even the smallest query short. Try another mirror.")

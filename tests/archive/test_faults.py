@@ -46,7 +46,7 @@ def first_times(count, when=lambda request: request.is_lookup):
         (Reply(MAINTENANCE_PAGE, 503), "busy or down.*503"),
         (Reply(ESA_ERROR_PAGE, 500), "500.*Pool exhausted"),
         (Reply(b"null", 500), "500"),
-        (Reply(b"", 404), "404.*paired check"),
+        (Reply(b"", 404), "404.*URL right"),
         (Reply(b"", 429, {"Retry-After": 3600}), "429.*wait of 3600 s"),
         (error_reply("Job timeout/aborted.", 408), "ran out of time"),
         (error_reply("No table " + "x" * 999, 200), "refused.*No table"),

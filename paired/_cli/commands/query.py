@@ -1,6 +1,7 @@
 """``paired query``: score a few stars by name or id."""
 
 import argparse
+import warnings
 from typing import Any
 
 from paired._cli.options import (
@@ -38,8 +39,10 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Write the whole result to a file, or print its main columns."""
     from paired._io import check_output, write_table
-    from paired._query import PairedClass
     from paired._scoring import Summary
+
+    with warnings.catch_warnings():  # importing astroquery takes over the display of warnings
+        from paired._query import PairedClass
 
     if arguments.output:
         check_output(arguments.output, overwrite=arguments.overwrite)
