@@ -26,6 +26,7 @@ _DR2_ONLY = {
 _DR3_ONLY = ("rv_method_used", "rv_time_duration", "rv_chisq_pvalue", "grvs_mag")
 _DR2_NAME = re.compile(r"(^|_)(gaia)?dr2(_|$)")
 _ERROR = "radial_velocity_error"
+_EDR3_ERRORS = ("dr2_radial_velocity_error", "e_rvdr2")
 _ROWS_READ = 1000
 
 
@@ -52,6 +53,14 @@ def other_release(table: Table, choices: Choices | None = None) -> str | None:
     marks = (_mark_of_dr2(table, name) for name in table.colnames)
     reason = next(filter(None, marks), None)
     return None if reason is None or _says_dr3(table) else reason
+
+
+def edr3_velocities(table: Table, choices: Choices | None = None) -> str | None:
+    """Why the table's only velocities are DR2's, if it is from EDR3, whose ids are DR3's."""
+    names = [name for name in table.colnames if plain_name(name) in _EDR3_ERRORS]
+    if names and _ERROR not in GaiaView(table, choices):
+        return f"its column {names[0]!r} holds DR2 velocity errors"
+    return None
 
 
 def _has_values(view: GaiaView, gaia_name: str) -> bool:

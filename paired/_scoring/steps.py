@@ -8,7 +8,7 @@ from astropy.table import Table
 from paired._columns.choices import check_choices
 from paired._columns.gaia import GaiaView
 from paired._columns.names import Choices
-from paired._columns.release import other_release
+from paired._columns.release import edr3_velocities, other_release
 from paired._columns.results import FLAGS_COLUMN, attach, own_columns, read_provenance
 from paired._columns.schema import REQUIRED_COLUMNS
 from paired._core.errors import InputError
@@ -109,9 +109,9 @@ def _with_semiamplitudes(
 
 def _scorable_view(table: Table, columns: Choices | None) -> GaiaView:
     check_choices(columns)
-    if why := other_release(table, columns):
+    if why := other_release(table, columns) or edr3_velocities(table, columns):
         raise InputError(
-            f"The table is from Gaia DR2 ({why}), whose errors cannot be scored as DR3's. "
+            f"The table's velocities are Gaia DR2's ({why}), and cannot be scored as DR3's. "
             "Fetch DR3's values: leave out --offline (fetch=False), or call with_gaia()."
         )
     view = GaiaView(table, columns)

@@ -1,0 +1,66 @@
+"""What the package does to the process that it runs in."""
+
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+from tests.offline.loopback_only import BeyondLoopback
+
+ANNOTATE = """
+import paired
+from astropy.table import Table
+def median():
+    stars = Table({"e_RV": [4.3], "o_RV": [20], "bp_rp": [0.82], "Gmag": [9.5]})
+    return float(paired.annotate(stars)["rv_semiamp_p50"][0])
+"""
+
+
+def run(code, before=""):
+    command = [sys.executable, "-c", before + textwrap.dedent(code)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_importing_loads_nothing_heavy():
+    code = """
+        import sys, paired
+        paired.annotate, paired.PairedTable, paired.NoiseMap, paired.Catalog, paired.simulate
+        heavy = {"jax", "george", "pyvo", "astroquery", "matplotlib", "pandas", "dask"}
+        print(sorted(heavy & set(sys.modules)))
+    """
+    assert run(code) == "[]"
+
+
+def test_first_use_from_several_threads_at_once():
+    code = """
+        from concurrent.futures import ThreadPoolExecutor
+        with ThreadPoolExecutor(6) as pool:
+            print(len({*pool.map(lambda _: median(), range(6)), median()}))
+    """
+    assert run(code, ANNOTATE) == "1"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+def test_a_forked_child_works_or_says_why_not():
+    code = """
+        import multiprocessing
+        def in_child():
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                return pool.apply_async(median).get(120)
+        assert in_child() == median()
+        try:
+            in_child()
+        except paired.PairedError as error:
+            print(error)
+    """
+    assert "get_context('spawn')" in run(code, ANNOTATE)
+
+
+def test_the_suite_refuses_connections_beyond_loopback():
+    # Only the event that a connection would raise: no socket is opened.
+    with pytest.raises(BeyondLoopback):
+        sys.audit("socket.connect", None, ("elsewhere.invalid", 80))
+    sys.audit("socket.connect", None, ("127.0.0.1", 80))
