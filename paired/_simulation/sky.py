@@ -1,5 +1,7 @@
 """A made-up field of stars, for trying the package."""
 
+from numbers import Real
+
 import numpy as np
 from astropy import units as u
 from astropy.table import MaskedColumn, Table
@@ -42,7 +44,7 @@ def simulated_sky(
     (100, 0.0)
     """
     n, rng = check_count(n, "n", least=0), make_rng(seed)
-    if not 0 <= binary_fraction <= 1:
+    if not (isinstance(binary_fraction, Real) and 0 <= float(binary_fraction) <= 1):
         raise InputError(f"binary_fraction must be from 0 to 1, not {binary_fraction}.")
     giant = rng.random(n) < _GIANT_SHARE
     mass = np.where(giant, rng.uniform(1.0, 1.8, n), rng.triangular(0.3, 1.0, 1.5, n))

@@ -10,6 +10,7 @@ from paired._core.errors import InputError
 from paired.plot._figure import axes_or_new
 
 _MOST_STARS = 10
+_HEAVIEST = 100.0  # solar masses; at long periods the limits soar far beyond any star
 
 
 def companion_limits(limits: Any, *, ax: Any = None) -> Any:
@@ -50,5 +51,7 @@ def companion_limits(limits: Any, *, ax: Any = None) -> Any:
             ax.plot(period[rows], median[rows], **style, label=f"star {index:.0f}: candidate")
             ax.fill_between(period[rows], least[rows], most[rows], color=f"C{number}", alpha=0.2)
     ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Companion mass (M$_\\odot$)")
+    if ax.get_ylim()[1] > _HEAVIEST > 10 * np.nanmin(most):
+        ax.set_ylim(np.nanmin([least, most]) / 2, _HEAVIEST)
     ax.legend(fontsize="small")
     return ax
