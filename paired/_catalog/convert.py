@@ -1,6 +1,6 @@
 """Turn the catalogue's table into a store, a chunk at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -17,7 +17,8 @@ from paired._catalog.schema import KNOWN_COLUMNS, known_names
 from paired._catalog.sky import sky_keys
 from paired._catalog.store import NO_KEY, missing_value
 from paired._catalog.store_writer import StoreWriter
-from paired._columns.identifiers import read_source_ids
+from paired._columns.designations import DR3
+from paired._columns.identifiers import parse_identifiers
 from paired._columns.names import Choices, list_names, plain_name
 from paired._columns.schema import GAIA_COLUMNS
 from paired._columns.values import read_numbers, split_mask
@@ -33,7 +34,7 @@ def convert(
     table: SourceTable, target: Path, source: dict[str, Any], choices: Choices | None = None
 ) -> None:
     """Write the store for `table`. It appears at `target` whole or not at all."""
-    chunks = _chunks(table)
+    chunks = read_in_chunks(table)
     first = next(chunks, None)
     if first is None:
         raise InputError(f"{table.name} has no rows, so it is not the catalogue.")
@@ -64,8 +65,14 @@ def convert(
         writer.finish(units, {**source, "name": table.name})
 
 
-def _chunks(table: SourceTable) -> Iterator[Table]:
-    return (chunk for chunk in _io.read_chunks(table.path, rows=CHUNK_ROWS) if len(chunk))
+def read_in_chunks(table: SourceTable, names: Collection[str] | None = None) -> Iterator[Table]:
+    """The table's rows. Each chunk is emptied when the next is asked for."""
+    keep = None if names is None else names.__contains__
+    for chunk in _io.read_chunks(table.path, rows=CHUNK_ROWS, keep=keep):
+        if len(chunk):
+            yield chunk
+        # A Table refers to itself, so its data would pile up until the garbage collector's turn.
+        chunk.remove_columns(chunk.colnames)
 
 
 def _stored_names(chunk: Table, source_name: str, choices: Choices | None) -> dict[str, str]:
@@ -119,10 +126,10 @@ def _stored_values(chunk: Table, ours: str, theirs: str, dtype: np.dtype) -> np.
 
 
 def _source_ids(chunk: Table, name: str) -> Ints:
-    ids = read_source_ids(chunk[[name]], {"source_id": name})
-    if ids is None:
+    cells = parse_identifiers(chunk[name], name, DR3)
+    if cells.dr2.any() or (not cells.dr3.any() and cells.names.any()):
         raise InputError(f"The catalogue's column {name!r} does not hold Gaia DR3 ids.")
-    return ids.filled(NO_KEY)
+    return np.where(cells.dr3 == 0, NO_KEY, cells.dr3)
 
 
 def _has_sky(dtype: np.dtype) -> bool:

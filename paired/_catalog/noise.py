@@ -4,16 +4,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from astropy.table import Table
-
 from paired import _io
 from paired._catalog.choose import choose_table
+from paired._catalog.convert import read_in_chunks
 from paired._catalog.disk import catalog_folder
 from paired._catalog.local import existing_file, open_store
 from paired._catalog.regrid import Regridder
 from paired._catalog.schema import known_names
 from paired._catalog.store import is_store
 from paired._columns.gaia import GaiaView
+from paired._core.arrays import Floats
 from paired._core.errors import InputError, warn
 from paired._core.files import PathLike
 from paired._core.progress import progress_bar
@@ -30,23 +30,23 @@ def map_behind(path: PathLike | None, member: str | None) -> NoiseMap:
         store = open_store(file, member, None)
         if lacking := [name for name in _COLUMNS if name not in store.names]:
             raise InputError(f"{file} lacks {', '.join(lacking)}, so it holds no noise map.")
-        blocks = (Table({name: block[name] for name in _COLUMNS}) for block in store.blocks())
+        blocks = ([block[name].astype(float) for name in _COLUMNS] for block in store.blocks())
         return _regrid(blocks, len(store), store.source["name"])
 
     with TemporaryDirectory(dir=catalog_folder()) as scratch:
         table = choose_table({file.name: file}, Path(scratch), needs=_COLUMNS, member=member)
         theirs = {known_names(table.columns)[name] for name in _COLUMNS}
-        chunks = _io.read_chunks(table.path, keep=theirs.__contains__)
-        return _regrid(chunks, _io.count_rows(table.path), table.name)
+        views = map(GaiaView, read_in_chunks(table, theirs))
+        blocks = ([view[name] for name in _COLUMNS] for view in views)
+        return _regrid(blocks, _io.count_rows(table.path), table.name)
 
 
-def _regrid(chunks: Iterable[Table], rows: int | None, name: str) -> NoiseMap:
+def _regrid(blocks: Iterable[list[Floats]], rows: int | None, name: str) -> NoiseMap:
     regridder = Regridder()
     with progress_bar(rows, "Reading the catalogue") as bar:
-        for chunk in chunks:
-            view = GaiaView(chunk)
-            regridder.add(*(view[column] for column in _COLUMNS))
-            bar.update(len(chunk))
+        for columns in blocks:
+            regridder.add(*columns)
+            bar.update(len(columns[0]))
     if not regridder.stars:
         raise InputError(f"No star of {name} has all of {', '.join(_COLUMNS)}: it holds no map.")
     grid, misfit = regridder.solve()

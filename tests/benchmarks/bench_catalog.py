@@ -51,20 +51,24 @@ def write_catalog(path, rows):
     header = fits.table_to_hdu(simulated_catalog(1)).header
     header["NAXIS2"] = rows
     picks = np.random.default_rng(0).choice(rows, min(TARGETS, rows), replace=False)
+
+    def pack(start):
+        block = simulated_catalog(min(BLOCK_ROWS, rows - start), seed=start)
+        records = block.as_array()
+        content = records.astype(records.dtype.newbyteorder(">")).tobytes()
+        here = picks[(picks >= start) & (picks < start + len(block))] - start
+        return gzip.compress(content, 1), block["source_id", "ra", "dec"][here]
+
+    # A gzip member for each block, so that two cores can share the compression.
     targets = []
-    with gzip.open(path, "wb", compresslevel=1) as file, ThreadPoolExecutor(1) as packer:
-        headers = fits.PrimaryHDU().header.tostring() + header.tostring()
-        written = packer.submit(file.write, headers.encode())
-        for start in range(0, rows, BLOCK_ROWS):
-            block = simulated_catalog(min(BLOCK_ROWS, rows - start), seed=start)
-            records = block.as_array()
-            content = records.astype(records.dtype.newbyteorder(">")).tobytes()
-            written.result()
-            written = packer.submit(file.write, content)
-            here = picks[(picks >= start) & (picks < start + len(block))] - start
-            targets.append(block["source_id", "ra", "dec"][here])
-        written.result()
-        file.write(bytes(-file.tell() % FITS_BLOCK))
+    with path.open("wb") as file, ThreadPoolExecutor(2) as pool:
+        file.write(
+            gzip.compress((fits.PrimaryHDU().header.tostring() + header.tostring()).encode())
+        )
+        for packed, picked in pool.map(pack, range(0, rows, BLOCK_ROWS)):
+            file.write(packed)
+            targets.append(picked)
+        file.write(gzip.compress(bytes(-rows * header["NAXIS1"] % FITS_BLOCK)))
     return Table(vstack(targets))
 
 
