@@ -45,4 +45,4 @@ def blur(sums: Floats, colour_width: float, g_width: float) -> Floats:
         np.exp(-0.5 * (np.subtract.outer(np.arange(size), np.arange(size)) * step / width) ** 2)
         for size, step, width in zip(SHAPE, STEPS, (colour_width, g_width), strict=True)
     )
-    return (by_colour @ sums.reshape(SHAPE) @ by_g).ravel()
+    return (by_colour @ sums.reshape(-1, *SHAPE) @ by_g).reshape(sums.shape)

@@ -5,7 +5,7 @@ from scipy.interpolate import RectBivariateSpline
 
 from paired._core.arrays import Floats
 from paired._noise import cells
-from paired._noise.clipping import Levels, clipped_medians, first_guess
+from paired._noise.clipping import Levels, choose_clip, clipped_medians, first_guess
 from paired._noise.grid import COLOUR_RANGE, G_RANGE, Grid, fitted_axes
 from paired._noise.inputs import KnownCells
 from paired._noise.layers import GIANT, MAIN, SPLIT_COLOUR, UNKNOWN
@@ -84,21 +84,26 @@ def _settle(groups: Groups, known: Points) -> tuple[Surface, Floats]:
         own = Points(bp_rp[cell], g[cell], default[cell] + value, error, np.zeros(len(cell), bool))
         return Surface(own + known, smoothness)
 
-    smoothness, spread, level = Smoothness(), TYPICAL_SPREAD, np.zeros(cells.COUNT)
+    def level_of(surface: Surface) -> Floats:
+        level = np.zeros(cells.COUNT)
+        level[occupied] = surface.ln_sigma(bp_rp[occupied], g[occupied]) - default[occupied]
+        return level
+
+    smoothness, spread = Smoothness(), TYPICAL_SPREAD
     surface = smoothed(first_guess(groups), smoothness)
+    level = level_of(surface)
+    clip = choose_clip(groups, level)
     # The spread waits until the map has found the single stars, or binaries would inflate it.
     for stage in ("locate", "spread", "tune"):
         if stage == "tune":
             smoothness = surface.likeliest_smoothness()
-        for round_ in range(_MOST_ROUNDS):
-            latest = surface.ln_sigma(bp_rp[occupied], g[occupied]) - default[occupied]
-            change = latest - level[occupied]
-            level[occupied] = latest
-            if round_ and np.abs(change).sum() <= _TOLERANCE * len(change):
-                break
+        for _ in range(_MOST_ROUNDS):
             if stage != "locate":
                 spread = measure_spread(groups, level, spread)
-            surface = smoothed(clipped_medians(groups, level, spread), smoothness)
+            surface = smoothed(clipped_medians(groups, level, spread, clip), smoothness)
+            previous, level = level, level_of(surface)
+            if np.abs(level - previous).sum() <= _TOLERANCE * occupied.sum():
+                break
     return surface, spread
 
 

@@ -1,4 +1,4 @@
-"""The smooth shape of the noise: the mean of the Gaussian process, and its guide beyond the data."""
+"""The smooth shape of the noise: the Gaussian process's mean, and its guide beyond the data."""
 
 from typing import NamedTuple
 
