@@ -5,6 +5,7 @@ in `paired.plot` are the public interface; modules that begin with an underscore
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from paired._core.config import conf
@@ -40,6 +41,7 @@ __all__ = [
     "PairedQTable",
     "PairedTable",
     "PairedWarning",
+    "__citation__",
     "__version__",
     "annotate",
     "binary_fraction",
@@ -53,6 +55,8 @@ __all__ = [
     "simulate",
     "simulated_sky",
 ]
+
+__citation__ = __bibtex__ = Path(__file__).with_name("CITATION").read_text(encoding="utf-8")
 
 # Loaded on first use, so that importing the package stays quick.
 _LAZY_NAMES = {

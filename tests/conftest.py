@@ -1,54 +1,9 @@
-"""What every test shares: no network, a private cache, and the switches for real components."""
+"""An empty cache, and the switches for real stars and the real TAP server."""
 
 import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
-
-from tests.offline import loopback_only
-
-OFFLINE_FOLDER = Path(__file__).parent / "offline"
-
-settings.register_profile(
-    "seeded",
-    derandomize=True,
-    database=None,
-    deadline=None,
-    max_examples=40,
-    suppress_health_check=list(HealthCheck),
-)
-settings.load_profile("seeded")
-
-
-def pytest_addoption(parser):
-    parser.addoption(
-        "--remote-data", action="store_true", help="run only the tests that call live services"
-    )
-
-
-def pytest_configure(config):
-    os.environ["MPLBACKEND"] = "agg"
-    if not config.getoption("--remote-data"):
-        loopback_only.install()
-        # Its sitecustomize.py puts the same guard in every Python process that a test starts.
-        inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
-        os.environ["PYTHONPATH"] = os.pathsep.join([str(OFFLINE_FOLDER), *filter(None, inherited)])
-
-
-def pytest_collection_modifyitems(config, items):
-    live = config.getoption("--remote-data")
-    left_out = [item for item in items if bool(item.get_closest_marker("remote_data")) != live]
-    config.hook.pytest_deselected(items=left_out)
-    items[:] = [item for item in items if bool(item.get_closest_marker("remote_data")) == live]
-
-
-@pytest.fixture(scope="session", autouse=True)
-def _private_home(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-        patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
-        yield
 
 
 @pytest.fixture
