@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from paired._columns.schema import GAIA_COLUMNS
 from paired._core.errors import InputError
+from paired._core.units import split_heading
 
 Choices = Mapping[str, str | None]
 """The user's own word on columns: our name to theirs, or to None for "I have none"."""
@@ -31,7 +32,11 @@ def find_column(
     spellings = {plain_name(name) for name in (wanted, *known, *aliases)}
     taken = {plain_name(name) for name in (choices or {}).values() if name}
     free = [name for name in names if plain_name(name) not in taken]
-    direct = [name for name in free if _without_release(plain_name(name)) in spellings]
+    # The brackets after a position's name may hold an equinox or a layout: positions.py reads those.
+    is_value = wanted in GAIA_COLUMNS and wanted not in ("ra", "dec")
+    unit = GAIA_COLUMNS[wanted].unit if is_value else None
+    bare = {name: _without_release(plain_name(split_heading(name, unit)[0])) for name in free}
+    direct = [name for name in free if bare[name] in spellings]
     # A join renames both of two clashing columns, so a lone suffix means something else.
     joined = [
         name

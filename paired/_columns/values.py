@@ -6,7 +6,7 @@ import numpy as np
 
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
-from paired._core.units import unit_factor
+from paired._core.units import split_heading, unit_factor
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "null", "nan", "na", "n/a", "#n/a", "none", "<na>"}
@@ -24,7 +24,7 @@ def split_mask(column: Any) -> tuple[np.ndarray, Bools]:
 def read_numbers(column: Any, name: str, unit: str | None = None) -> Floats:
     """Values in `unit`, NaN where missing, and infinite where a cell is no number at all.
 
-    A column without a unit is taken to be in `unit`. The result is the caller's own copy.
+    A column with no unit, even in its name, is taken to be in `unit`. The result is a copy.
     """
     values, mask = split_mask(column)
     if values.ndim != 1:
@@ -38,7 +38,7 @@ def read_numbers(column: Any, name: str, unit: str | None = None) -> Floats:
         raise InputError(f"Column {name!r} must hold numbers, not {values.dtype.name} values.")
     if mask.any():
         numbers[mask] = np.nan
-    factor = unit_factor(getattr(column, "unit", None), unit, name)
+    factor = unit_factor(getattr(column, "unit", None) or split_heading(name, unit)[1], unit, name)
     return numbers if factor == 1 else numbers * factor
 
 

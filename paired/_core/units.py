@@ -1,5 +1,7 @@
 """Units as files and people spell them."""
 
+import re
+from contextlib import suppress
 from typing import Any
 
 from astropy import units as u
@@ -7,6 +9,16 @@ from astropy import units as u
 from paired._core.errors import InputError
 
 _UNIT_SPELLINGS = {"'": "", "**": "", "^": "", "sec": "s", "days": "d"}
+_HEADING = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]{1,20})[)\]]\s*")
+
+
+def split_heading(heading: str, wanted: str | None) -> tuple[str, str | None]:
+    """The name and unit in a heading such as ``e_RV (m/s)``, if the unit converts to `wanted`."""
+    if wanted and (parts := _HEADING.fullmatch(heading)):
+        with suppress(ValueError, TypeError):
+            _recognised(parts[2]).to(wanted)
+            return parts[1], parts[2]
+    return heading, None
 
 
 def unit_factor(given: Any, wanted: str | None, name: str) -> float:

@@ -1,9 +1,20 @@
 """What a benchmark reports, and how it times and weighs its work."""
 
-import os
 import subprocess
+import sys
+import tempfile
 import time
 from dataclasses import dataclass
+
+# A child's peak memory starts from its parent's, so a small process does the launching.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
+with open(sys.argv[1], "w") as report:
+    print(time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9, file=report)
+sys.exit(status != 0)
+"""
 
 
 @dataclass
@@ -35,10 +46,7 @@ def best_seconds(work, repeats=3):
 
 def run_process(command, **options):
     """Seconds and peak resident gigabytes of a fresh process."""
-    start = time.perf_counter()
-    with subprocess.Popen([str(word) for word in command], **options) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e9
+    with tempfile.NamedTemporaryFile("r") as report:
+        launcher = [sys.executable, "-S", "-c", _LAUNCHER, report.name]
+        subprocess.run([*launcher, *map(str, command)], check=True, **options)
+        return tuple(map(float, report.read().split()))

@@ -95,6 +95,13 @@ def test_any_unit_of_speed_gives_one_pvalue(unit, factor, expected):
     assert_same_numbers(annotate(table), expected, rtol=1e-6)
 
 
+@pytest.mark.parametrize("heading", ["e_RV (m/s)", "radial_velocity_error [m s-1]"])
+def test_a_unit_in_the_heading_is_used(heading, expected):
+    frame = sunlike(radial_velocity_error=[213.7, 4321.9]).to_pandas()
+    result = annotate(frame.rename(columns={NEEDED[0]: heading}), fetch=False)
+    assert_same_numbers(result, expected, rtol=1e-6)
+
+
 def test_a_unit_that_is_no_speed_is_refused():
     with pytest.raises(PairedError, match="'radial_velocity_error' is in 'mas'"):
         annotate(sunlike(radial_velocity_error=[1, 2] * u.mas))
