@@ -16,7 +16,7 @@ _LOWEST_START = np.log(0.1) - Trend()(cells.COLOUR, cells.G)  # 0.1 km/s
 _MEDIAN_ERROR = np.sqrt(np.pi / 2)
 _START_QUANTILE = 0.03
 _START_STEPS = np.arange(-8, 8.01, 0.05)
-_CLOSEST_CLIP = 1.0
+_CLOSEST_CLIP = 1.5
 _CROWDED_SHARES = (0.25, 0.38)  # of candidates: where the clip starts to close, and is closest
 _CLIP_DOUBT = 20  # quiet stars, added so that a handful cannot close it
 _MOST_HIDDEN = 0.2  # for each width of the clip; about what a sky of binaries alone would hide
@@ -75,8 +75,8 @@ def clipped_medians(groups: Groups, level: Floats, spread: Floats, clip: float) 
     # The median of a very few stars is more like their mean, which the skew and the clip lower.
     skew = (width**2 - spread[cell] ** 2) / 3
     cut = np.exp(-(clip**2) / 2) / np.sqrt(2 * np.pi) / singles_kept + ndtri(singles_kept / 2)
-    offset -= (skew + cut * width) * np.minimum(1.5 / count, 1)
-    error = _MEDIAN_ERROR * width / np.sqrt(count) / singles_kept**2
+    offset -= (skew + cut * width) * 1.5 / (count + 1)
+    error = _MEDIAN_ERROR * width / np.sqrt(count)
     return Levels(cell, median - offset, error)
 
 
