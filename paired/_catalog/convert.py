@@ -15,13 +15,14 @@ from paired._catalog.disk import require_room
 from paired._catalog.index_sort import ENTRY
 from paired._catalog.schema import KNOWN_COLUMNS, known_names
 from paired._catalog.sky import sky_keys
-from paired._catalog.store import NO_KEY, missing_value
+from paired._catalog.store import NO_KEY, is_missing, missing_value
 from paired._catalog.store_writer import StoreWriter
 from paired._columns.designations import DR3
 from paired._columns.identifiers import parse_identifiers
 from paired._columns.names import Choices, list_names, plain_name
 from paired._columns.schema import GAIA_COLUMNS
-from paired._columns.values import read_numbers, split_mask
+from paired._columns.text import cell_text
+from paired._columns.values import MISSING_WORDS, read_numbers, split_mask
 from paired._core.arrays import Ints
 from paired._core.errors import InputError, warn
 from paired._core.files import atomic_path
@@ -46,6 +47,7 @@ def convert(
         size = rows * (dtype.itemsize + 4 * ENTRY.itemsize)
         require_room(target.parent, size, f"The store for {table.name}")
 
+    unreadable: dict[str, str] = {}
     with (
         atomic_path(target) as temporary,
         temporary.open("w+b") as file,
@@ -60,9 +62,14 @@ def convert(
             records = np.empty(len(chunk), dtype)
             for ours, theirs in names.items():
                 records[ours] = _stored_values(chunk, ours, theirs, dtype[ours])
+                if theirs not in unreadable and (cell := _unreadable(chunk[theirs], records[ours])):
+                    unreadable[theirs] = cell
             writer.add(records, _keys(records))
             bar.update(len(chunk))
         writer.finish(units, {**source, "name": table.name})
+    if unreadable:
+        cells = ", ".join(f"{cell!r} in {name!r}" for name, cell in unreadable.items())
+        warn(f"Cells of {table.name} that hold no number are stored as missing, such as {cells}.")
 
 
 def read_in_chunks(table: SourceTable, names: Collection[str] | None = None) -> Iterator[Table]:
@@ -123,6 +130,15 @@ def _stored_values(chunk: Table, ours: str, theirs: str, dtype: np.dtype) -> np.
         return read_numbers(chunk[theirs], theirs, known.unit if known else None)
     values, mask = split_mask(chunk[theirs])
     return np.where(mask, missing_value(dtype), values.astype(dtype, casting="same_kind"))
+
+
+def _unreadable(column: Any, stored: np.ndarray) -> str | None:
+    """The first text in a column that was meant as a value, but was stored as none."""
+    values, mask = split_mask(column)
+    if values.dtype.kind in "fiub":
+        return None
+    cells = (cell_text(cell) for cell in values[is_missing(stored) & ~mask].tolist())
+    return next((cell[:40] for cell in cells if cell and cell.lower() not in MISSING_WORDS), None)
 
 
 def _source_ids(chunk: Table, name: str) -> Ints:

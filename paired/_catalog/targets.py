@@ -10,7 +10,6 @@ from paired._columns.identifiers import (
     MATCHED_ID,
     LostDigitsError,
     identifier_columns,
-    parse_identifiers,
     read_source_ids,
 )
 from paired._columns.motion import UNSTATED_EPOCHS
@@ -62,9 +61,13 @@ def read_targets(table: Table, choices: Choices | None, radius: float, epoch: An
         place[:, lacks_id] = positions.ra[lacks_id], positions.dec[lacks_id]
         years = stated_epoch or (np.nan if positions.epoch is None else positions.epoch)
         targets = Targets(ids, *_at_catalog_epoch(place, years, GaiaView(table, choices), radius))
-    unplaced = lacks_id & np.isnan(place).any(axis=0)
-    if unplaced.any() and not objection:
-        _warn_of_names(table[unplaced], choices)
+    # A masked row must not pass for "not in the catalogue" if its star was never looked for.
+    unplaced = lacks_id & np.isnan(place).any(axis=0) & (read_flags(table) & Flag.NOT_FOUND == 0)
+    if unplaced.any():
+        warn(
+            f"{unplaced.sum():,} of the rows, starting with row {unplaced.argmax() + 1:,}, have "
+            f"no DR3 id or readable position, and are not matched. Are they named? {_FETCH_IDS}"
+        )
     return targets
 
 
@@ -115,16 +118,3 @@ def _move(place: Floats, offset: Floats) -> Floats:
     moved = np.full(place.shape, np.nan)
     moved[:, known] = [angle.to_value("deg") for angle in angles]
     return moved
-
-
-def _warn_of_names(rows: Table, choices: Choices | None) -> None:
-    """A masked row must not pass for "not in the catalogue" if its star was never looked for."""
-    named = np.zeros(len(rows), bool)
-    for name, catalogue in identifier_columns(rows, choices):
-        try:
-            cells = parse_identifiers(rows[name], name, catalogue)
-        except InputError:
-            continue
-        named |= (cells.dr2 != 0) | (cells.names != "")
-    if count := np.sum(named & (read_flags(rows) & Flag.NOT_FOUND == 0)):
-        warn(f"{count:,} named stars have no DR3 id or position, and are not matched. {_FETCH_IDS}")

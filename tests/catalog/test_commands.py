@@ -1,4 +1,5 @@
 import pytest
+from astropy.coordinates import SkyCoord
 
 import paired
 from paired._cli.main import main
@@ -46,10 +47,12 @@ def test_a_match_can_be_saved_and_matched_again(run, published, published_file, 
     assert paired.read("b.ecsv").colnames == first.colnames
 
 
-def test_cone(run, published, published_file):
+@pytest.mark.parametrize("style", ["decimal", "hmsdms"])
+def test_cone(run, published, published_file, style):
     star = published[published["dec"] < 0][0]
     options = ["--radius", "1 arcmin", "-o", "out.ecsv", "--catalog", published_file]
-    assert run("cone", star["ra"], star["dec"], *options)[0] == 0
+    centre = SkyCoord(star["ra"], star["dec"], unit="deg").to_string(style)
+    assert run("cone", *centre.split(), *options)[0] == 0
     assert paired.read("out.ecsv")["source_id"].tolist() == [star["source_id"]]
 
 

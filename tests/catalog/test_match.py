@@ -15,6 +15,7 @@ from paired import Flag, PairedError, PairedWarning
 from paired._catalog import sky
 
 SEEDS = st.integers(0, 2**32)
+BLANK_ROW = pytest.mark.filterwarnings("ignore:1 of the rows")
 HARD_PLACES = [(0, 0), (359.9999, 40), (0.0001, -70), (0, 90), (180, -90), (300, 89.97), (90, 0.05)]
 
 
@@ -76,6 +77,7 @@ def test_positions_match_as_astropy_does(catalog_of, centre, monkeypatch):
     check()
 
 
+@BLANK_ROW
 def test_stars_exactly_on_the_seams(catalog_of):
     ra, dec = [0, 360, -1e-20, 10, 20, np.nan], [0, 10, 20, 90, -90, 0]
     catalog = catalog_of(Table({"source_id": range(1, 7), "ra": ra, "dec": dec, "rv_pval": ra}))
@@ -84,6 +86,7 @@ def test_stars_exactly_on_the_seams(catalog_of):
     assert len(catalog.query_region("0 0", radius="180 deg")) == 5
 
 
+@BLANK_ROW
 def test_an_id_outranks_a_position_and_is_never_swapped_for_a_neighbour(catalog, published):
     targets, ids = published["source_id", "ra", "dec"][:4], published["source_id"]
     targets["source_id"] = MaskedColumn([ids[9], ids[1] + 1, 0, 0], mask=[0, 0, 1, 1])
@@ -151,7 +154,7 @@ def test_a_rival_is_flagged_and_other_flags_are_kept(catalog_of):
 def test_names_are_not_taken_for_absent_stars(catalog, published):
     with pytest.raises(PairedError, match="with_gaia"):
         catalog.match(Table({"name": ["HD 1"]}))
-    with pytest.warns(PairedWarning, match="1 named stars"):
+    with pytest.warns(PairedWarning, match="1 of the rows, starting with row 1,.*with_gaia"):
         matched = catalog.match(Table({"name": ["HD 1", f"Gaia DR3 {published['source_id'][0]}"]}))
     assert matched["catalog_source_id"].tolist() == [None, published["source_id"][0]]
 
@@ -193,6 +196,7 @@ def test_tables_keep_their_class_and_a_second_run_changes_nothing(
     assert catalog.match(matched).colnames == again.colnames
 
 
+@BLANK_ROW
 def test_a_data_frame_keeps_its_index_and_exact_ids(catalog, published):
     first = published["source_id"][0]
     frame = pd.DataFrame({"source_id": pd.array([first, None, 5], "Int64")}, index=[9, 9, 2])

@@ -71,6 +71,15 @@ def test_columns_come_from_the_file(catalog_of):
         catalog.match(Table({"ra": [1.0], "dec": [2.0]}))
 
 
+def test_cells_that_hold_no_number_are_pointed_out(tmp_path):
+    (path := tmp_path / "catalog.csv").write_text(
+        "source_id,rv_pval,bp_rp\n5,0.5,null\n6,about 0.1,1.5\n7,0.25,1.5\n"
+    )
+    with pytest.warns(PairedWarning, match=r"such as 'about 0\.1' in 'rv_pval'\.$"):
+        matched = Catalog(path).match(Table({"source_id": [5, 6, 7]}))
+    assert matched["catalog_rv_pval"].tolist() == [0.5, None, 0.25]
+
+
 def test_other_names_can_be_given(tmp_path):
     Table({"star": [7], "p": [0.25]}).write(path := tmp_path / "catalog.fits")
     with pytest.raises(PairedError, match=r"lacks source_id, rv_pval.*columns="):

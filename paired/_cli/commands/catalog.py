@@ -1,6 +1,7 @@
 """``paired catalog``: download, match, search and compare with the published catalogue."""
 
 import argparse
+import re
 from typing import Any
 
 from paired._cli.options import add_column_option, add_command, add_output_options, say
@@ -27,7 +28,9 @@ def register(commands: Any) -> None:
     )
 
     cone = add_command(actions, "cone", "List its stars around a position.", _cone)
-    cone.add_argument("centre", metavar="POSITION", nargs="+", help='56.75 24.12, or "3:47 +24:07"')
+    cone.add_argument("centre", metavar="POSITION", nargs="+", help="56.75 24.12, or 3:47 +24:07")
+    # argparse would take a southern declination such as -68:30 for an option.
+    cone._negative_number_matcher = re.compile(r"-\.?\d")
     cone.add_argument("--radius", required=True, help='with its unit: "20 arcmin"')
     add_output_options(cone, required=True)
     _add_catalog_options(cone)
