@@ -87,7 +87,7 @@ def _hidden_share(
 
     Amplitudes are taken as even in their logarithm, so that binaries too weak to be clipped can
     be counted from the louder ones. Of three bands of loudness the emptiest is believed, since
-    rotation crowds the first, and a lack of weak binaries shows only there.
+    single stars crowd the first. If binaries thin out towards it, that is taken to go on.
     """
 
     def edges(width: Floats) -> list[Floats]:
@@ -100,7 +100,9 @@ def _hidden_share(
     found = np.diff([_around(groups, residual < edge) for edge in edges(width)], axis=0)
     expected = np.diff([expected_below(edge) for edge in edges(typical)], axis=0)
     surplus = expected_below(clip * typical) - 2 * ndtr(clip) * expected_below(0)
-    share = (found / expected).min(axis=0) * surplus / (_around(groups, kept) + 1)
+    density = found / expected + 1e-9
+    fall = np.minimum(density[0] / density[1], 1)
+    share = density.min(axis=0) * fall * surplus / (_around(groups, kept) + 1)
     # A few fast rotators look the same, but are single stars and belong in the median.
     belief = np.interp(clip, (CLIP - 1, CLIP), (1, 0))
     return belief * np.clip(share, 0, _MOST_HIDDEN * clip)

@@ -1,7 +1,7 @@
 """Read what a map is fitted to: stars, a chunk at a time, and cells of known noise."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from astropy.table import Table
 
 from paired import _io
+from paired._columns.choices import check_choices
 from paired._columns.frames import as_table
 from paired._columns.gaia import GaiaView
 from paired._columns.names import Choices, list_names
@@ -50,7 +51,8 @@ def star_chunks(
     stars: Any, choices: Choices | None, *, need_transits: bool
 ) -> Iterator[tuple[str, list[Floats]]]:
     """The source's name and the columns of each chunk of a table, a path, or many of either."""
-    is_table = isinstance(stars, np.ndarray | dict) or hasattr(stars, "columns")
+    check_choices(choices)
+    is_table = isinstance(stars, np.ndarray | Mapping) or hasattr(stars, "columns")
     many = isinstance(stars, Iterable) and not (is_table or _is_path(stars))
     for source in stars if many else [stars]:
         if _is_path(source):
@@ -83,6 +85,7 @@ def _file_chunks(
     for chunk in _io.read_chunks(path, rows=_CHUNK_ROWS, keep=set(names.values()).__contains__):
         with _naming(path):
             columns = _numbers(chunk, names)
+        chunk.remove_columns(chunk.colnames)  # or a reference cycle keeps them in memory
         yield columns
 
 

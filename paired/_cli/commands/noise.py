@@ -46,8 +46,8 @@ def _add_plot_options(parser: argparse.ArgumentParser) -> None:
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_sources(arguments)
-    for path in filter(None, (arguments.output, arguments.plot)):
-        check_writable(path, overwrite=arguments.overwrite)
+    check_writable(arguments.output, overwrite=arguments.overwrite)
+    _check_plot(arguments)
     if arguments.catalog is None:
         noise_map = _fit_stars(arguments)
     else:
@@ -100,11 +100,17 @@ def _fit_stars(arguments: argparse.Namespace) -> Any:
 def _show(arguments: argparse.Namespace) -> None:
     from paired._noise import resolve_noise_map
 
-    if arguments.plot:
-        check_writable(arguments.plot, overwrite=arguments.overwrite)
+    _check_plot(arguments)
     noise_map = resolve_noise_map(arguments.map)
     print(noise_map)
     _plot(noise_map, arguments)
+
+
+def _check_plot(arguments: argparse.Namespace) -> None:
+    if arguments.plot:
+        from paired.plot._figure import check_figure
+
+        check_figure(arguments.plot, overwrite=arguments.overwrite)
 
 
 def _plot(noise_map: Any, arguments: argparse.Namespace) -> None:
