@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-from paired._core.arrays import Floats
+from paired._core.arrays import Bools, Floats
 from paired._noise import cells
 from paired._noise.clipping import Levels, choose_clip, clipped_medians, first_guess
 from paired._noise.grid import COLOUR_RANGE, G_RANGE, Grid, fitted_axes
@@ -18,6 +18,8 @@ from paired._noise.trend import Trend
 _GIANT_ANCHOR_COLOUR = 1.0
 _ENOUGH_STARS = 30  # nearby; with fewer, stars of assumed transits or unknown layer stand in
 _ASSUMED_TRANSITS_ERROR = 0.08  # in ln σ: the typical count varies over the sky
+_OTHER_LAYER_ERROR = 0.35  # dwarfs and giants differ by up to a factor of 2
+_RED = cells.COLOUR > SPLIT_COLOUR
 _THIN_STARS = 10
 _THIN_ERROR = 0.25
 _TOLERANCE = 0.004
@@ -39,10 +41,11 @@ def fit_grid(groups: Groups, known: KnownCells) -> Grid:
 
 def _fit_layer(groups: Groups, known: KnownCells, layer: int) -> dict[str, Floats]:
     """One layer's values on the nodes."""
-    chosen = known.points.bp_rp <= (SPLIT_COLOUR if layer == GIANT else np.inf)
+    borrows = not _has_red_stars(groups, known, layer)
+    chosen = known.points.bp_rp <= (SPLIT_COLOUR if layer == GIANT and not borrows else np.inf)
     points, behind = known.points[chosen], np.nan_to_num(known.stars[chosen], nan=_ENOUGH_STARS)
     known_stars = cells.total(cells.cell_of(points.bp_rp, points.g), behind)
-    groups = _calibrators(groups, known_stars, layer)
+    groups = _calibrators(groups, known_stars, _members(groups, layer) | borrows)
     surface, spread = _settle(groups, points)
 
     counts = cells.total(groups.cell, groups.count) + known_stars
@@ -50,24 +53,33 @@ def _fit_layer(groups: Groups, known: KnownCells, layer: int) -> dict[str, Float
     assumed_share = cells.blur(assumed, 0.2, 0.6) / (cells.blur(counts, 0.2, 0.6) + 1)
     error = np.hypot(surface.error(cells.COLOUR, cells.G), _ASSUMED_TRANSITS_ERROR * assumed_share)
     if layer == GIANT:
-        counts[cells.COLOUR < SPLIT_COLOUR] = 0  # the anchors are not known to be giants
+        counts[~_RED] = 0  # the anchors are not known to be giants
 
     bp_rp, g = np.meshgrid(*fitted_axes(), indexing="ij")
     departure = surface.ln_sigma(cells.COLOUR, cells.G) - surface.trend(cells.COLOUR, cells.G)
+    foreign = borrows & (bp_rp > SPLIT_COLOUR + 1e-9)
     return {
         "ln_sigma": surface.trend(bp_rp, g) + _on_nodes(departure),
-        "map_err": np.exp(_on_nodes(np.log(error))),
+        "map_err": np.hypot(np.exp(_on_nodes(np.log(error))), foreign * _OTHER_LAYER_ERROR),
         "spread": _on_nodes(spread).clip(0),
-        "stars": cells.nearby(counts)[cells.cell_of(bp_rp, g)],
+        "stars": cells.nearby(counts)[cells.cell_of(bp_rp, g)] * ~foreign,
     }
 
 
-def _calibrators(groups: Groups, known_stars: Floats, layer: int) -> Groups:
+def _has_red_stars(groups: Groups, known: KnownCells, layer: int) -> bool:
+    """Whether there is enough to set a layer apart. If not, it is fitted to the other's stars."""
+    own = _RED[groups.cell] & np.isin(groups.layer, (layer, UNKNOWN))
+    has_cells = layer == MAIN and (known.points.bp_rp > SPLIT_COLOUR).any()
+    return bool(has_cells or groups.count[own].sum() >= _ENOUGH_STARS)
+
+
+def _members(groups: Groups, layer: int) -> Bools:
+    anchors = (layer == GIANT) & (cells.COLOUR > _GIANT_ANCHOR_COLOUR) & ~_RED
+    return (groups.layer == layer) | anchors[groups.cell]
+
+
+def _calibrators(groups: Groups, known_stars: Floats, belongs: Bools) -> Groups:
     """The stars that calibrate a layer. Doubtful ones are used only where sure ones are few."""
-    belongs = groups.layer == layer
-    if layer == GIANT:
-        anchors = (cells.COLOUR > _GIANT_ANCHOR_COLOUR) & (cells.COLOUR < SPLIT_COLOUR)
-        belongs |= anchors[groups.cell]
     sure = belongs & ~groups.assumed
     thin = cells.nearby(cells.total(groups.cell, groups.count * sure) + known_stars) < _ENOUGH_STARS
     return groups[sure | ((belongs | (groups.layer == UNKNOWN)) & thin[groups.cell])]

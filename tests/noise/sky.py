@@ -4,6 +4,8 @@ import numpy as np
 from astropy.table import Table
 
 DURATION = 1038.0
+PATCH = {"colours": (0.7, 2.2), "magnitudes": (8.0, 12.0)}
+"""A part of the map that is quick to fit."""
 
 
 def true_ln_sigma(bp_rp, g, giant=False):

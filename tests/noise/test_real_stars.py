@@ -1,0 +1,20 @@
+"""The packaged map and its method, on real stars."""
+
+import numpy as np
+
+from paired import NoiseMap
+from paired._cli.main import main
+from tests.noise.accuracy import checks
+
+
+def test_every_target_holds_on_stars_left_out_of_the_fit(real_data):
+    assert [str(check) for check in checks(real_data) if not check.met] == []
+
+
+def test_the_documented_command_gives_the_packaged_map(real_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(real_data)
+    command = "noise fit stars.csv stars_without_transits.csv.gz --cells noise_cells.csv"
+    assert main([*command.split(), "--assume-transits", "17", "-o", str(tmp_path / "map.h5")]) == 0
+    places = np.meshgrid(np.linspace(-0.5, 5.5, 31), np.linspace(2, 17, 31), [1e-3, 1e7])
+    refitted = NoiseMap.read(tmp_path / "map.h5")
+    np.testing.assert_allclose(refitted(*places), NoiseMap.default()(*places), atol=0.01)
