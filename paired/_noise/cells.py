@@ -39,7 +39,7 @@ def nearby(counts: Floats) -> Floats:
     return convolve(counts.reshape(SHAPE), np.ones((5, 3)), mode="constant").ravel()
 
 
-def blur(sums: Floats, colour_width: float, g_width: float) -> Floats:
+def blur(sums: np.ndarray, colour_width: float, g_width: float) -> Floats:
     """The sum around each cell, with Gaussian weights that are 1 at the cell itself."""
     by_colour, by_g = (
         np.exp(-0.5 * (np.subtract.outer(np.arange(size), np.arange(size)) * step / width) ** 2)

@@ -115,7 +115,7 @@ def read_cells(given: Any) -> tuple[KnownCells, str | None]:
     """The cells in a table or file, and its name. None gives no cells."""
     if given is None:
         nothing = np.zeros(0)
-        return KnownCells(Points(*[nothing] * 4, np.zeros(0, bool)), nothing), None
+        return KnownCells(Points(nothing, nothing, nothing, nothing, nothing > 0), nothing), None
     table = _io.read_table(given) if _is_path(given) else as_table(given)
     name = Path(given).name if _is_path(given) else _IN_MEMORY
     view = GaiaView(table)

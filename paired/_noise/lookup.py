@@ -6,13 +6,14 @@ import numpy as np
 
 from paired._core.arrays import Floats
 from paired._core.flags import Flag
+from paired._core.parallel import for_blocks
 from paired._noise.grid import Grid
 from paired._noise.layers import GIANT, MAIN, UNKNOWN, choose_layer
 
 COOL_COLOUR = 1.8
 """Stars redder than this are cooler than about 4000 K, unless they are reddened."""
 
-_BLOCK = 8192  # rows whose temporaries stay in the processor's cache
+_BLOCK = 32_768  # rows: few enough for the processor's cache, and enough to release the GIL
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,19 @@ class Interpolator:
         """The estimate for one-dimensional arrays of equal length."""
         values = [np.empty(len(g)) for _ in range(3)]
         flags = np.empty(len(g), np.int32)
-        with np.errstate(invalid="ignore", over="ignore"):
-            for start in range(0, len(g), _BLOCK):
-                block = slice(start, start + _BLOCK)
-                row, x, y = self._locate(bp_rp[block], g[block], parallax[block])
-                terms = self._terms.take(row, axis=0).T
-                for field, out in enumerate(values):
-                    corner, by_colour, by_g, by_both = terms[field::3]
-                    out[block] = corner + x * by_colour + y * (by_g + x * by_both)
-                # A star without photometry is nowhere, on the map or off it.
-                placed = ~(np.isnan(bp_rp[block]) | np.isnan(g[block]))
-                np.multiply(self._flags.take(row), placed, out=flags[block])
+
+        @np.errstate(invalid="ignore", over="ignore")
+        def fill(block: slice) -> None:
+            row, x, y = self._locate(bp_rp[block], g[block], parallax[block])
+            terms = self._terms.take(row, axis=0).T
+            for field, out in enumerate(values):
+                corner, by_colour, by_g, by_both = terms[field::3]
+                out[block] = corner + x * by_colour + y * (by_g + x * by_both)
+            # A star without photometry is nowhere, on the map or off it.
+            placed = ~(np.isnan(bp_rp[block]) | np.isnan(g[block]))
+            np.multiply(self._flags.take(row), placed, out=flags[block])
+
+        for_blocks(fill, len(g), _BLOCK)
         return NoiseEstimate(values[0], values[1], values[2], flags)
 
     def _locate(self, bp_rp: Floats, g: Floats, parallax: Floats) -> tuple[np.ndarray, ...]:

@@ -104,7 +104,7 @@ class Tally:
         places = _PLACE_STEP * self._place_sums[1:] / np.maximum(self._place_sums[0], 1)
         return Groups(
             cell.copy(),
-            (level - _MOST_STEPS) * _STEP,
+            (level.astype(np.float64) - _MOST_STEPS) * _STEP,
             transit_class.astype(np.uint8),
             layer.astype(np.uint8),
             assumed.astype(bool),

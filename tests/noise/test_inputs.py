@@ -61,6 +61,7 @@ def test_a_few_stars_give_a_finite_map_and_a_warning(stars):
     assert np.isfinite(noise_map([-0.5, 1, 5.5], [17, 10, 2])).all()
 
 
+@pytest.mark.filterwarnings("ignore:The stars are too few")
 @pytest.mark.parametrize("error", [0.113, 1.0, 400.0])
 def test_identical_stars_give_a_finite_map(error):
     star = {"radial_velocity_error": error, "rv_nb_transits": 9, "bp_rp": 3, "phot_g_mean_mag": 9}
