@@ -39,7 +39,8 @@ def like_input(result: Table, original: Any) -> Any:
         return result
     import pandas as pd
 
-    labels, columns = [], {}
+    labels: list[Any] = []
+    columns = {}
     for name, column in result.columns.items():
         position = (column.info.meta or {}).get(_POSITION)
         if position == "index":
@@ -105,4 +106,6 @@ def _to_pandas(column: Any) -> Any:
         return pd.arrays.IntegerArray(values, mask.copy())
     if values.dtype.kind == "b":
         return pd.arrays.BooleanArray(values, mask.copy())
-    return np.where(mask, None, values.astype(str) if values.dtype.kind == "S" else values)
+    cells = (values.astype(str) if values.dtype.kind == "S" else values).astype(object)
+    cells[mask] = None
+    return cells

@@ -32,7 +32,7 @@ def find_column(
     spellings = {plain_name(name) for name in (wanted, *known, *aliases)}
     taken = {plain_name(name) for name in (choices or {}).values() if name}
     free = [name for name in names if plain_name(name) not in taken]
-    # The brackets after a position's name may hold an equinox or a layout: positions.py reads those.
+    # Brackets after a position's name may hold an equinox or a layout: positions.py reads those.
     is_value = wanted in GAIA_COLUMNS and wanted not in ("ra", "dec")
     unit = GAIA_COLUMNS[wanted].unit if is_value else None
     bare = {name: _without_release(plain_name(split_heading(name, unit)[0])) for name in free}

@@ -78,7 +78,7 @@ def annotate(
     [False, True]
     """
     check_choices(columns)
-    settings = {
+    settings: dict[str, Any] = {
         "noise_map": resolve_noise_map(noise_map),
         "spread": spread,
         "columns": columns,
@@ -86,8 +86,9 @@ def annotate(
     }
     if _is_dask_frame(table):
         # The map goes with the work, since a worker may not see the same files or settings.
-        work = partial(annotate, fetch=False, semiamplitude_below=semiamplitude_below, **settings)
-        return table.map_partitions(work, meta=work(table._meta))
+        settings |= {"fetch": False, "semiamplitude_below": semiamplitude_below}
+        empty = annotate(table._meta, **settings)
+        return table.map_partitions(partial(annotate, **settings), meta=empty)
 
     stars = as_table(table).copy()
     matches_again = (radius is not None or epoch is not None) and own_columns(stars, GAIA_STEP)

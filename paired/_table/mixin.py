@@ -1,6 +1,6 @@
 """The steps of the job as methods, for any kind of astropy table."""
 
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from paired._columns.choices import check_choices
 from paired._columns.names import Choices
@@ -26,8 +26,15 @@ class PairedMixin:
     ...     pass
     """
 
+    if TYPE_CHECKING:
+        # What the table class beside this one provides.
+        colnames: list[str]
+
+        def copy(self) -> Self: ...
+        def __getitem__(self, item: Any) -> Any: ...
+
     def with_gaia(
-        self: Any,
+        self,
         *,
         columns: Choices | None = None,
         tap_url: str | None = None,
@@ -49,7 +56,7 @@ class PairedMixin:
         )
 
     def with_pvalues(
-        self: Any,
+        self,
         *,
         noise_map: NoiseMap | PathLike | None = None,
         spread: bool = True,
@@ -69,7 +76,7 @@ class PairedMixin:
         )
 
     def with_semiamplitudes(
-        self: Any,
+        self,
         *,
         below: float = DEFAULT_BELOW,
         columns: Choices | None = None,
@@ -84,7 +91,7 @@ class PairedMixin:
         )
 
     def with_catalog(
-        self: Any,
+        self,
         catalog: Any = None,
         *,
         radius: Any = None,
@@ -112,7 +119,7 @@ class PairedMixin:
         """Fetch what is lacking, then add p-values and semi-amplitudes: see `paired.annotate`."""
         return annotate(self, **options)
 
-    def binaries(self: Any, below: float = CANDIDATE_PVALUE) -> Self:
+    def binaries(self, below: float = CANDIDATE_PVALUE) -> Self:
         """The rows with ``rv_pval`` under `below`. It calls `with_pvalues` first if need be."""
         below = check_threshold(below, "below")
         scored = self if "rv_pval" in self.colnames else self.with_pvalues()

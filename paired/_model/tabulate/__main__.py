@@ -1,6 +1,7 @@
 """Rebuild the packaged tables, or those named: tail, likelihood, orbits."""
 
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -13,5 +14,6 @@ _BUILDERS = {"tail": tail.build, "likelihood": likelihood.build, "orbits": orbit
 if __name__ == "__main__":
     for name in sys.argv[1:] or _BUILDERS:
         with atomic_path(table_path(name)) as temporary:
-            np.savez_compressed(temporary, **_BUILDERS[name]())
+            arrays: dict[str, Any] = _BUILDERS[name]()
+            np.savez_compressed(temporary, **arrays)
         print(table_path(name))

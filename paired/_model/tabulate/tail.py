@@ -33,7 +33,7 @@ def _normal_deviate(root: Floats, dof: Floats, peak_blur: float) -> Floats:
     blur = blur_at(ln_excess)
     upper = root >= 0
     integrate = _over_scatter if peak_blur > 1 else _over_noise
-    ln_tail = integrate(*(array[:, None] for array in (ln_excess, blur, upper)), dof)
+    ln_tail = integrate(ln_excess[:, None], blur[:, None], upper[:, None], dof)
     return np.where(upper, -1, 1) * special.ndtri_exp(ln_tail)
 
 
