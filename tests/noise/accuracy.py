@@ -139,11 +139,14 @@ def scatter_check(label, stars, **target):
     )
 
 
+def colour_and_absolute_g(stars):
+    with np.errstate(all="ignore"):
+        return stars["bp_rp"], stars["phot_g_mean_mag"] + 5 * np.log10(stars["parallax"] / 100)
+
+
 def red_stars(stars):
     """M dwarfs and red giants, by cuts that owe nothing to the map's own."""
-    with np.errstate(all="ignore"):
-        absolute = stars["phot_g_mean_mag"] + 5 * np.log10(stars["parallax"] / 100)
-    colour = stars["bp_rp"]
+    colour, absolute = colour_and_absolute_g(stars)
     return stars[(colour > 1.8) & (absolute > 7)], stars[(colour > 1.5) & (absolute < 3)]
 
 
@@ -158,12 +161,26 @@ def level_checks(folder, stars, others):
     yield Check("Packaged map against the field dwarfs' cells, worst", worst, len(cells), high=12)
 
 
+def weak_spots(others):
+    """Stars that are noisier than most of their colour, and ordinary giants to compare with."""
+    colour, absolute = colour_and_absolute_g(others)
+    flagged = pvalues(others) < CANDIDATE
+    kinds = {
+        "red giants": (colour > 1.5) & (absolute < 3),
+        "bp_rp 0.6 to 1.0, M_G < 2": (colour > 0.6) & (colour < 1) & (absolute < 2),
+        "bp_rp 2.2 to 3, M_G 5.5 to 7": (abs(colour - 2.6) < 0.4) & (abs(absolute - 6.25) < 0.75),
+    }
+    for kind, chosen in kinds.items():
+        yield share(f"Flagged, N assumed: {kind}", flagged[chosen])
+
+
 def checks(folder, seed=0):
     stars, others = cross_validate(folder, seed)
     return [
         *detection_checks(folder, stars),
         *orbit_checks(folder, stars),
         *level_checks(folder, stars, others),
+        *weak_spots(others),
     ]
 
 
