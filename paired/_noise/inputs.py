@@ -124,6 +124,8 @@ def read_cells(given: Any) -> tuple[KnownCells, str | None]:
             f"The cells in {name} lack {', '.join(lacking)}. They need the columns "
             f"{', '.join(_CELL_COLUMNS)}, and have {list_names(table.colnames)}."
         )
+    if not len(table):
+        raise InputError(f"There are no cells in {name}: it has no rows.")
     if len(table) > _MOST_CELLS:
         raise InputError(
             f"There are {len(table):,} cells in {name}, and at most {_MOST_CELLS:,} can be "
@@ -132,10 +134,11 @@ def read_cells(given: Any) -> tuple[KnownCells, str | None]:
     bp_rp, g, ln_sigma, error, stars = (view[column] for column in (*_CELL_COLUMNS, "count"))
     possible = (ln_sigma > _LN_SIGMA_RANGE[0]) & (ln_sigma < _LN_SIGMA_RANGE[1])
     faults = {
+        "needs a number for both bp_rp and phot_g_mean_mag": ~np.isfinite([bp_rp, g]).all(axis=0),
         f"is not within {cells.COVERAGE}": ~cells.in_range(bp_rp, g),
         "needs an ln_sigma that is the ln of a noise in km/s": ~possible,
         "needs an ln_sigma_err above 0": ~((error > 0) & np.isfinite(error)),
-        "has a count that is no number of stars": (stars < 0) | (stars > 1e9),
+        "has a count that is no whole number of stars": abs(stars - stars.round().clip(0, 1e9)) > 0,
     }
     for fault, rows in faults.items():
         if rows.any():

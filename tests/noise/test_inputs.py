@@ -98,7 +98,9 @@ def test_bad_stars_are_refused(stars, change, options, message):
         ("bp_rp", 7.0, "Row 2 .* not within"),
         ("ln_sigma", np.nan, "Row 2 .* ln_sigma"),
         ("ln_sigma_err", 0.0, "Row 2 .* above 0"),
+        ("bp_rp", np.nan, "Row 2 .* needs a number"),
         ("count", -1, "Row 2 .* count"),
+        ("count", 1.056, "Row 2 .* whole number"),
     ],
 )
 def test_bad_cells_are_refused(name, value, message):
@@ -106,6 +108,8 @@ def test_bad_cells_are_refused(name, value, message):
         NoiseMap.fit(None, Table([CELL, CELL | {name: value}]))
 
 
-def test_cells_need_their_columns(stars):
+def test_cells_need_rows_and_their_columns(stars):
+    with pytest.raises(PairedError, match="no rows"):
+        NoiseMap.fit(stars, Table([CELL])[:0])
     with pytest.raises(PairedError, match="lack ln_sigma, ln_sigma_err"):
         NoiseMap.fit(stars, stars[:10])
