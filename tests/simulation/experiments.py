@@ -173,8 +173,8 @@ def print_agreement():
         print(f"spread={spread}: {close.mean():.0%}")
 
 
-def print_noise_errors():
-    for truth in (0.1, 0.3, 0.6):
+def print_noise_errors(truths=(0.1, 0.3, 0.6)):
+    for truth in truths:
         for factor in (0.9, 1, 1.1):
             systems = paired.simulated_sky(50_000, seed=4, binary_fraction=truth)
             sky = paired.simulate(systems, seed=5, noise_map=shifted_map(factor))
