@@ -16,7 +16,7 @@ from paired._noise import NoiseMap
 from paired._scoring import DEFAULT_BELOW, add_scores
 from paired._table import annotate
 
-_MOST_ROWS = 1 << 19  # a power of two, as Parquet's row groups are
+MOST_ROWS = 1 << 19  # a power of two, as Parquet's row groups are
 _MOST_CELLS = 12_000_000
 
 
@@ -100,4 +100,9 @@ class Job:
     def rows_in_chunk(self, columns: int) -> int:
         """The rows to hold at once, of a table with so many columns."""
         fitting = 1 << (_MOST_CELLS // columns).bit_length() - 1
-        return self.chunk_rows or min(_MOST_ROWS, fitting)
+        return self.chunk_rows or min(MOST_ROWS, fitting)
+
+
+def is_packed(path: Path) -> bool:
+    """Whether a file is compressed, going by its name."""
+    return path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from astropy.table import Table
 
 from paired import _io
-from paired._batch.job import InputFile, Job, Settings
+from paired._batch.job import MOST_ROWS, InputFile, Job, Settings, is_packed
 from paired._batch.output import check_target, publish
 from paired._batch.schedule import Schedule
 from paired._batch.store import Store
@@ -15,7 +15,7 @@ from paired._core.errors import InputError, PairedError
 from paired._core.files import PathLike
 from paired._scoring import Summary
 
-_SMALL_BYTES = 2_000_000
+_SMALL_BYTES = 20_000_000
 
 
 class Result(NamedTuple):
@@ -40,7 +40,7 @@ def annotate_files(
     store = check_target(output, overwrite=overwrite)
     paths = _list_inputs(inputs, store.target)
     uses_dask = workers is not None or scheduler is not None
-    if _is_small(paths) and not (store.as_folder or chunk_rows or uses_dask):
+    if not (store.as_folder or chunk_rows or uses_dask) and _is_small(paths):
         table = settings.annotate(_io.read_table(paths[0]))
         _io.write_table(table, output, overwrite=overwrite)
         return Result(Summary.of(table), table)
@@ -85,4 +85,7 @@ def _list_inputs(inputs: Iterable[PathLike], target: Path) -> list[Path]:
 
 def _is_small(paths: list[Path]) -> bool:
     """Whether the input is one small file, or a pipe, or missing, which the reader will say."""
-    return len(paths) == 1 and (not paths[0].is_file() or paths[0].stat().st_size < _SMALL_BYTES)
+    if len(paths) > 1 or not paths[0].is_file():
+        return len(paths) == 1
+    most = _SMALL_BYTES // 10 if is_packed(paths[0]) else _SMALL_BYTES
+    return paths[0].stat().st_size < most and (_io.count_rows(paths[0]) or 0) <= MOST_ROWS

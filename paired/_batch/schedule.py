@@ -6,14 +6,13 @@ from contextlib import closing
 from itertools import chain, pairwise
 
 from paired import _io
-from paired._batch.job import InputFile, Job, Span
+from paired._batch.job import InputFile, Job, Span, is_packed
 from paired._batch.store import Receipt
 from paired._batch.task import Outcome, fetch_file, run_span, stored_parts
 from paired._core.errors import warn
 from paired._core.progress import progress_bar
 
 _SPAN_CHUNKS = 2
-_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 
 
 class Schedule:
@@ -62,7 +61,7 @@ class Schedule:
     def _spans(self, file: InputFile, total: int | None, divide: bool) -> list[Span]:
         """Text and compressed files must be read from their start, so they are never divided."""
         spans = [Span(file)]
-        if divide and total and file.path.suffix.lower() not in _PACKED_SUFFIXES:
+        if divide and total and not is_packed(file.path):
             chunks = math.ceil(total / self._job.rows_in_chunk(len(_io.column_names(file.path))))
             edges = [*range(0, chunks, _SPAN_CHUNKS), None]
             spans = [Span(file, first or 0, stop) for first, stop in pairwise(edges)]

@@ -32,9 +32,14 @@ def check_header(characters: int) -> None:
         raise InputError(f"its header has over {HEADER_CHARACTERS:,} characters, the limit.")
 
 
+def most_unpacked(packed: int) -> int:
+    """The most bytes that a compressed file may unpack to."""
+    return max(EXPANSION_FREE_BYTES, EXPANSION * packed)
+
+
 def check_expansion(unpacked: int, packed: int) -> None:
     """Refuse a compressed file that grows as no real table does."""
-    if unpacked > max(EXPANSION_FREE_BYTES, EXPANSION * packed):
+    if unpacked > most_unpacked(packed):
         raise InputError(
             f"it unpacks to over {EXPANSION} times its size. If that is right, unpack it first."
         )

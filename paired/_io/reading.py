@@ -8,7 +8,7 @@ from pathlib import Path
 import pyarrow as pa
 from astropy.table import Table
 
-from paired._core.errors import InputError, PairedError
+from paired._core.errors import InputError, PairedError, PairedWarning
 from paired._core.files import PathLike
 from paired._io import limits
 from paired._io.arrow import Contents, from_arrow, without_first
@@ -153,7 +153,7 @@ def _naming(path: PathLike) -> Iterator[None]:
         raise InputError(f"Cannot read {path}: {error}") from error
     except MemoryError as error:
         raise PairedError(f"Cannot read {path}: it does not fit in memory.") from error
-    except (PairedError, Warning, ImportError):
+    except (PairedError, PairedWarning, DeprecationWarning, ImportError):
         raise
     # Each library has its own, undocumented, set of errors for a damaged file.
     except Exception as error:

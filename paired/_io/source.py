@@ -47,6 +47,16 @@ class Source:
             start = raw.read(10)
             self._unpack = next((v for k, v in _UNPACKERS.items() if start.startswith(k)), None)
             self._member = _only_member(raw) if start.startswith(b"PK\x03\x04") else None
+            if self._unpack is gzip.open:
+                self._check_stated_size(raw)
+
+    def _check_stated_size(self, raw: IO[bytes]) -> None:
+        """Refuse a gzip bomb before any of it is parsed. A truncated file's size is only noise."""
+        raw.seek(max(self.size - 4, 0))
+        if int.from_bytes(raw.read(), "little") > limits.most_unpacked(self.size):
+            with self.open() as stream:
+                while stream.read(_PIECE_BYTES):
+                    pass
 
     @property
     def is_plain(self) -> bool:

@@ -136,6 +136,23 @@ def test_any_text_is_read_or_refused_for_a_stated_cause(tmp_path, text):
             assert isinstance(error.__cause__, InputError)
 
 
+@pytest.mark.parametrize("suffix", ["fits", "parquet", "xlsx", "vot", "ecsv", "tbl"])
+def test_damaged_bytes_give_our_error_or_a_table(tmp_path, suffix):
+    path, rng = tmp_path / f"stars.{suffix}", np.random.default_rng(0)
+    write_table(awkward_table(), path)
+    data, refused = np.frombuffer(path.read_bytes(), np.uint8), 0
+    for _ in range(40):
+        damaged = data.copy()
+        damaged[rng.integers(len(data), size=3)] = rng.integers(32, 127, 3)
+        path.write_bytes(damaged.tobytes())
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                read_table(path)
+            except InputError:
+                refused += 1
+    assert refused > 10
+
+
 def test_folders_are_expanded(tmp_path):
     for name in "b.csv.gz a.FITS sub/c.parquet _MD5SUM.txt .a.csv _tmp/d.csv notes.md".split():  # noqa: SIM905
         (tmp_path / name).parent.mkdir(exist_ok=True)

@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from astropy import units as u
-
 from paired._columns.values import MISSING_WORDS
 from paired._core.errors import InputError
 from paired._io import limits
@@ -27,8 +25,11 @@ _TITLE = re.compile(
     r"\b(targets|stars|objects|sources|candidates|names|ids|list|sample)\b|:$", re.I
 )
 _RDB_TYPE = re.compile(r"\d*[NS]")
-# After a name, "(A)" or "(J2000)" would parse as a unit too, so only these kinds are believed.
-_UNITS_IN_NAMES = ("km/s", "deg", "mas/yr", "d", "mag")
+# After a name, "(A)" or "(J2000)" would parse as a unit too, so only these are believed.
+_UNIT_IN_NAME = re.compile(
+    r"k?m ?[/. ] ?s.{0,5}|deg(rees)?|°|rad|mas(.{1,2}yr.{0,4})?|arc(sec|min)|d(ays?)?|yr|mag"
+)
+_MOST_UNITS_TRIED = 20  # astropy takes long to turn down a word that is no unit
 
 
 @dataclass
@@ -122,7 +123,7 @@ def _has_numbers_as_names(rows: list[Row], at: int) -> bool:
         return rows[0].cells[0] == ""  # pandas' default names, after its index
     if any(is_gaia_id(cell) or "." in cell for cell in filled if is_number(cell)):
         return False
-    known = [cell for cell in filled if is_known_column(cell)]
+    known = [cell for cell in filled if is_known_column(cell)] if count_known(filled) else []
     others = {cell for row in rows if row.cells != rows[at].cells for cell in row.cells}
     is_first = not any(count_known(row.cells) for row in rows[:at] if len(row.filled) > 2)
     return is_first and len(filled) > 2 and any(cell not in others for cell in known)
@@ -167,9 +168,8 @@ def _unit_in_cell(cell: str) -> Any:
 
 def _unit_in_name(name: str) -> Any:
     match = BRACKETED.fullmatch(name) if len(name) < 80 else None
-    unit = parse_unit(match[2]) if match and match[1] else None
-    believed = unit is not None and is_unit(unit) and any(map(unit.is_equivalent, _UNITS_IN_NAMES))
-    return unit if believed and unit != u.h else None
+    unit = parse_unit(match[2]) if match and _UNIT_IN_NAME.fullmatch(match[2]) else None
+    return unit if is_unit(unit) else None
 
 
 def _holds_units(body: list[Row], header: list[str], is_ruled: bool) -> bool:
@@ -177,22 +177,26 @@ def _holds_units(body: list[Row], header: list[str], is_ruled: bool) -> bool:
     cells = body[0].cells
     if set(body[0].filled) == {"-"}:
         return True
-    if _is_values([cell for cell in cells if cell != "1"]) and not is_ruled:
+    is_values = _is_values([cell for cell in cells if cell != "1"])
+    if is_ruled and not is_values:
+        return True
+    if is_values and not is_ruled:
         return False
     stated = {at: cell for at, cell in enumerate(cells) if cell.lower() not in MISSING_WORDS}
-    numeric = {at for at, name in enumerate(header) if is_gaia_column(name)}
-    numeric |= {at for row in body[1:9] for at, cell in enumerate(row.cells) if is_number(cell)}
-    units = {at for at, cell in stated.items() if is_unit(_unit_in_cell(cell))}
-    if any(
-        is_gaia_column(name) and "/" in cells[at] for at in units for name in header[at : at + 1]
-    ):
+    gaia = {at for at, name in enumerate(header) if is_gaia_column(name)}
+    numeric = gaia | {
+        at for row in body[1:9] for at, cell in enumerate(row.cells) if is_number(cell)
+    }
+    tried = sorted(numeric & stated.keys(), key=lambda at: at not in gaia)[:_MOST_UNITS_TRIED]
+    units = {at for at in tried if is_unit(_unit_in_cell(cells[at]))}
+    if any(is_ruled or (at in gaia and "/" in cells[at]) for at in units):
         return True
-    if is_ruled:
-        return bool(units) or not _is_values(cells)
     labels = {at for at, cell in stated.items() if re.match(r"[\[(]|units?$", cell, re.I)}
+    if 2 * len((units | labels).intersection(tried)) < max(len(tried), 1):
+        return False
     # Any other text above a column of text is a star's name.
-    names = stated.keys() - numeric - labels - units
-    return not names and 2 * len(numeric & (units | labels)) >= len(numeric & stated.keys()) > 0
+    others = sorted(stated.keys() - numeric - labels)[:_MOST_UNITS_TRIED]
+    return all(is_unit(_unit_in_cell(cells[at])) for at in others)
 
 
 def _list_name(cells: list[str]) -> str:

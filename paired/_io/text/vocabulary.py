@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from itertools import chain
 from types import SimpleNamespace
 
 from paired._columns.designations import is_well_known
@@ -18,6 +19,7 @@ _GAIA_NAMES = {
     for name, column in GAIA_COLUMNS.items()
     for spelling in (name, *column.aliases)
 }
+_ID_SEARCH_CELLS = 200  # telling the name of an id column is slow
 BRACKETED = re.compile(r"(.*?)\s?[\[(]([^\[\]()]{1,30})[\])]")
 
 
@@ -53,6 +55,7 @@ def is_known_column(name: str) -> bool:
 
 def count_known(cells: list[str]) -> int:
     """How many known names a row has. Everyday words, which may be values, count once in all."""
-    known = {plain_name(cell) for cell in cells if is_known_column(cell)}
+    found = chain(filter(is_known_column, cells[:_ID_SEARCH_CELLS]), filter(is_gaia_column, cells))
+    known = set(map(plain_name, found))
     everyday = set(filter(_EVERYDAY.fullmatch, known))
     return len(known - everyday) + bool(everyday)
