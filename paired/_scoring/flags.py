@@ -7,7 +7,7 @@ from paired._core.arrays import Bools, Floats
 from paired._core.flags import Flag
 from paired._core.release import RELEASE
 from paired._model import pvalue
-from paired._model.photometry import estimate_grvs
+from paired._model.photometry import absolute_magnitude, estimate_grvs
 from paired._model.scatter import (
     CANDIDATE_PVALUE,
     MIN_ERROR,
@@ -18,6 +18,8 @@ from paired._model.scatter import (
 
 _FAINT_METHOD = 2  # of rv_method_used
 _HOT_COLOUR = 0.45  # about 7000 K
+# Too luminous for a dwarf and too blue for a giant: most such stars are hot ones behind dust.
+_REDDENED_COLOUR, _REDDENED_MAGNITUDE = 1.0, 2.0
 _HOT_TEMPERATURE = 7000.0
 _FAST_ROTATION = 30.0  # km/s: broader than the spectrograph's resolution
 _ROUNDING_STEPS = (0.001, 0.01)  # km/s
@@ -41,7 +43,7 @@ def missing_value_flags(error: Floats, n: Floats, bp_rp: Floats, g: Floats) -> n
     )
 
 
-def spectrum_flags(view: GaiaView, bp_rp: Floats, g: Floats) -> np.ndarray:
+def spectrum_flags(view: GaiaView, bp_rp: Floats, g: Floats, parallax: Floats) -> np.ndarray:
     """Cautions for faint stars and broad lines, from the best evidence that each row has."""
     with np.errstate(invalid="ignore", over="ignore"):
         faint = estimate_grvs(bp_rp, g) > RELEASE.faint_method_grvs
@@ -52,7 +54,8 @@ def spectrum_flags(view: GaiaView, bp_rp: Floats, g: Floats) -> np.ndarray:
         method = view["rv_method_used"]
         faint = (method == _FAINT_METHOD) | (faint & (method != 1))
 
-    broad = bp_rp < _HOT_COLOUR
+    luminous = absolute_magnitude(g, parallax) < _REDDENED_MAGNITUDE
+    broad = (bp_rp < _HOT_COLOUR) | ((bp_rp < _REDDENED_COLOUR) & luminous & (parallax > 0))
     for name, limit in (("rv_template_teff", _HOT_TEMPERATURE), ("vbroad", _FAST_ROTATION)):
         if name in view:
             values = view[name]

@@ -30,13 +30,14 @@ def pvalue_columns(view: GaiaView, noise_map: NoiseMap, spread: bool) -> dict[st
     """`PVALUE_COLUMNS` and the flags, for each row."""
     error, n, bp_rp, g = (view[name] for name in REQUIRED_COLUMNS)
     _warn_of_unit(error, view)
-    noise = look_up(noise_map, bp_rp, g, view["parallax"])
+    parallax = view["parallax"]
+    noise = look_up(noise_map, bp_rp, g, parallax)
     ln_sigma, ln_sigma_err = noise.ln_sigma, noise.error(spread)
 
     missing = missing_value_flags(error, n, bp_rp, g) | (noise.flags & Flag.OFF_MAP)
     error[missing != 0] = np.nan
     log10_p = log10_pvalue(error, n, ln_sigma, ln_sigma_err)
-    cautions = noise.flags | spectrum_flags(view, bp_rp, g)
+    cautions = noise.flags | spectrum_flags(view, bp_rp, g, parallax)
     cautions |= rounding_flags(error, n, ln_sigma, ln_sigma_err)
 
     of_the_match = read_flags(view.table) & _OF_THE_MATCH

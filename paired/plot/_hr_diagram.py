@@ -10,6 +10,7 @@ from paired._columns.names import Choices
 from paired._columns.results import read_result
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
+from paired._model.photometry import absolute_magnitude
 from paired._model.scatter import CANDIDATE_PVALUE
 from paired.plot._figure import axes_or_new
 
@@ -43,13 +44,13 @@ def hr_diagram(
     view = GaiaView(as_table(table), columns)
     p = read_result(view.table, "rv_pval")
     view.require(("bp_rp", "phot_g_mean_mag"))
-    colour, g, parallax = view["bp_rp"], view["phot_g_mean_mag"], view["parallax"]
+    colour, g = view["bp_rp"], view["phot_g_mean_mag"]
+    absolute = absolute_magnitude(g, view["parallax"])
     shown = np.isfinite(p) & np.isfinite(colour) & np.isfinite(g)
-    placed = shown & (parallax > 0) & np.isfinite(parallax)
+    placed = shown & np.isfinite(absolute)
     is_absolute = 2 * placed.sum() > shown.sum()
     if is_absolute:
-        shown = placed
-        g[shown] += 5 * np.log10(parallax[shown] / 100)
+        shown, g = placed, absolute
 
     ax = axes_or_new(ax)
     painters[color_by](ax, colour[shown], g[shown], p[shown])

@@ -148,6 +148,8 @@ def test_a_bad_value_is_masked_and_flagged(name, value, flag):
         ({"grvs_mag": 12.1, "rv_method_used": 1}, 0),
         ({"bp_rp": 0.3}, Flag.HOT_OR_FAST_ROTATOR),
         ({"rv_template_teff": 8000}, Flag.HOT_OR_FAST_ROTATOR),
+        ({"parallax": 1.0}, Flag.HOT_OR_FAST_ROTATOR),
+        ({"parallax": 0.0}, 0),
         ({"vbroad": 80}, Flag.HOT_OR_FAST_ROTATOR),
         ({"bp_rp": 2.3, "parallax": 100}, Flag.COOL_DWARF),
         ({"bp_rp": 2.3, "parallax": 0.5}, Flag.COOL_GIANT),

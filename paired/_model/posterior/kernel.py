@@ -1,6 +1,7 @@
 """The compiled kernel: the percentiles of K for one tile of stars in one cell of the tables."""
 
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ _ROW = axes.ROOT.size + 2  # with the border
 _NEIGHBOURS = np.array([_ROW * i + j for i in range(4) for j in range(4)], np.int32)
 _LAGRANGE_TERMS = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True)).astype(np.float32)
 _LN_K_RANGE = np.log(K_RANGE).astype(np.float32)
+_STARS = np.arange(TILE, dtype=np.int32)[:, None]
+_SEARCH = ((16, 6), (4, 4), (1, 4))  # strides through the 96 nodes of ln K, and how many of each
 _SHARES = np.array(PERCENTILES, np.float32) / 100
 
 
@@ -83,16 +86,20 @@ def _lagrange(xp: Any, index: Any, size: int) -> tuple[Any, Any]:
     return first.astype(np.int32), _cubic(_LAGRANGE_TERMS, index - first)
 
 
+def _at(xp: Any, integral: Any, node: Any) -> Any:
+    """Each star's integral at its own nodes."""
+    size = integral.shape[1]
+    return _pick(integral.ravel(), xp.clip(node, 0, size - 1) + size * _STARS)
+
+
 def _step_after(xp: Any, integral: Any, node: Any) -> tuple[Any, ...]:
     """The terms of a cubic that never falls, through the integral from `node` to the next."""
-    near = xp.clip(node[..., None] + np.arange(-1, 3, dtype=np.int32), 0, integral.shape[1] - 1)
-    flat = near + integral.shape[1] * np.arange(TILE, dtype=np.int32)[:, None, None]
-    values = _pick(integral.ravel(), flat)
-    before, rise, after = (values[..., i + 1] - values[..., i] for i in range(3))
+    values = [_at(xp, integral, node + step) for step in (-1, 0, 1, 2)]
+    before, rise, after = (high - low for low, high in pairwise(values))
     rise = xp.maximum(rise, 1e-30)
     first = xp.clip((2 * before + 5 * rise - after) / 6, 0, 3 * rise)
     last = xp.clip((2 * after + 5 * rise - before) / 6, 0, 3 * rise)
-    return values[..., 1], first, 3 * rise - 2 * first - last, first + last - 2 * rise
+    return values[1], first, 3 * rise - 2 * first - last, first + last - 2 * rise
 
 
 def _cubic(terms: Any, t: Any) -> Any:
@@ -101,8 +108,11 @@ def _cubic(terms: Any, t: Any) -> Any:
 
 def _invert(xp: Any, integral: Any, wanted: Any) -> Any:
     """The fractional index at which the integral reaches each wanted value."""
-    passed = (integral[:, None, :] <= wanted[..., None]).sum(axis=-1, dtype=np.int32)
-    node = xp.clip(passed - 1, 0, integral.shape[1] - 2)
+    node = xp.zeros(wanted.shape, np.int32)
+    for stride, count in _SEARCH:
+        ahead = (_at(xp, integral, node + stride * step) for step in range(1, count))
+        node = _once(node + stride * sum((value <= wanted).astype(np.int32) for value in ahead))
+    node = xp.minimum(node, integral.shape[1] - 2)
     start, *terms = _step_after(xp, integral, node)
     goal = wanted - start
     t = xp.clip(goal / xp.maximum(sum(terms), 1e-30), 0.1, 0.9)
