@@ -1,24 +1,20 @@
-"""Delimited text and bare lists, as people and their programs save them."""
+"""Delimited text, as people and their programs save it."""
 
 import bz2
-import csv
 import gzip
 import io
 import lzma
-import warnings
 import zipfile
 
 import pytest
 from astropy import units as u
 from astropy.table import Table
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from paired import PairedWarning
 from paired._core.errors import InputError
-from paired._io import column_names, read_chunks, read_table
+from paired._io import read_chunks, read_table
 from paired._io.text import blocks
-from tests.io.tables import ID, OTHER_ID, cells, joined_chunks
+from tests.io.tables import ID, OTHER_ID, cells
 
 HEADER = "source_id,name,e_RV,o_RV,code"
 BODY = f"{ID},Café star,0.25,12,007\n,HD 114762,1.5,20,012\n{OTHER_ID},Vega,,,100\n"
@@ -30,21 +26,6 @@ EXPECTED = {
     "o_RV": [12, 20, None],
     "code": ["007", "012", "100"],
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Read text or bytes whole, having checked that chunks give the same."""
-
-    def read(content, name="stars.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        table = read_table(path)
-        assert cells(joined_chunks(path, rows=2)) == cells(table)
-        assert column_names(path) == table.colnames
-        return table
-
-    return read
 
 
 def zipped(**members):
@@ -240,60 +221,6 @@ def test_astropys_plain_formats(read, format):
     assert cells(read(text.getvalue(), "stars.dat")) == cells(table)
 
 
-NAMES = ["HD 114762", "Gaia DR3 123", "Barnard's Star", "Vega", str(ID)]
-
-
-@pytest.mark.parametrize(
-    "names",
-    [
-        NAMES,
-        NAMES[2:],
-        ["HD 114762"],
-        ["Vega"],
-        ["HD 114762", "HD 209458", "HIP 1"],
-        ["Gaia DR3 123", "Gaia DR3 456"],
-        ["Proxima Cen", "Ross 128", "Wolf 359"],
-        ["alf Cen A", "61 Cyg B", "NGC 2682 1"],
-        ["Vega", "Kepler-10", "Mizar, the double", "Deneb"],
-        ["HD_1", "HD_2"],
-        ["2MASS J00000000+0000000", "BD+20 307"],
-    ],
-)
-@pytest.mark.parametrize("heading", ["", "name", "Star name", "Source ID", "main_id", "My targets"])
-def test_a_list_of_names(read, heading, names):
-    table = read("\n".join([heading, *names]), "list.txt")
-    assert cells(table) == {heading if heading not in ("", "My targets") else "target": names}
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "{}\n{}",
-        "source_id\n{}\n\n{}\n",
-        "# source_id\n{}\n{}\n",
-        "# stars for March\n  {}  # bright\n#123\n{}\t\n",
-        "{},\n{}\n",
-        '"{}"\n"{}"\n',
-        "{}, {}\n",
-        "{} {}",
-        "Stars for March\n\nsource_id\n---------\n{}\n{}\n",
-    ],
-)
-def test_a_list_of_ids(read, text):
-    assert cells(read(text.format(ID, OTHER_ID))) == {"source_id": [ID, OTHER_ID]}
-
-
-def test_a_lists_heading_names_its_catalogue(read):
-    assert cells(read("TIC ID\n261136679\n")) == {"TIC ID": [261136679]}
-    assert cells(read("# kepid\n757076\n")) == {"kepid": [757076]}
-    assert cells(read("Gaia DR2\n757076\n")) == {"Gaia DR2": [757076]}
-    assert cells(read("757076\n")) == {"target": [757076]}
-
-
-def test_a_blank_that_pandas_quoted_keeps_its_row(read):
-    assert cells(read(f'source_id\n{ID}\n""\n{ID}\n')) == {"source_id": [ID, None, ID]}
-
-
 @pytest.mark.parametrize("delimiter", [",", " ", "\t", "   "])
 def test_no_header(read, delimiter):
     table = read("10.5,-3.25\n11.5,4\n".replace(",", delimiter))
@@ -345,47 +272,3 @@ def test_real_stars_match_astropy(real_data):
     for name in ("stars.csv", "constant_stars.csv", "known_orbits.csv"):
         expected = Table.read(real_data / name, format="ascii.csv")
         assert cells(read_table(real_data / name)) == cells(expected)
-
-
-@given(
-    rows=st.lists(
-        st.tuples(
-            st.none() | st.integers(1, 2**63 - 1),
-            st.text(st.sampled_from([*"aé ,;\t|\"'#\n1"]), max_size=6).map("x{}y".format),
-            st.floats(allow_nan=False, allow_infinity=False),
-        ),
-        max_size=8,
-    ),
-    delimiter=st.sampled_from(",;\t|"),
-    quoting=st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL, csv.QUOTE_NONNUMERIC]),
-    line_end=st.sampled_from(["\n", "\r\n"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-)
-def test_whatever_the_csv_module_writes(read, rows, delimiter, quoting, line_end, encoding):
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=delimiter, quoting=quoting, lineterminator=line_end)
-    writer.writerows([("source_id", "note", "x"), *rows])
-    table = read(text.getvalue().encode(encoding))
-    assert table.colnames == ["source_id", "note", "x"]
-    assert list(zip(*cells(table).values(), strict=True)) == rows
-
-
-@settings(max_examples=80)
-@given(
-    pieces=st.lists(st.sampled_from([*'x1 ,,,\n\n"#-', '""', '"a,\n"', "\xa0", "ra"]), max_size=14),
-    block=st.sampled_from([1, 10, 1000]),
-)
-def test_arrows_parser_and_ours_agree(tmp_path, pieces, block):
-    path = tmp_path / "any.csv"
-    path.write_text("ra,dec\n" + "1,2\n" * 30 + "".join(pieces) + "\n", encoding="utf-8")
-
-    def outcome(owner, name, value):
-        with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
-            patch.setattr(owner, name, value)
-            try:
-                return cells(read_table(path))
-            except InputError as error:
-                return str(error)
-
-    by_line = outcome(blocks.Blocks, "_parse_regular", lambda *_: None)
-    assert outcome(blocks, "BLOCK_CHARACTERS", block) == by_line
