@@ -1,7 +1,7 @@
 """Divide what is left to do into spans, run them, and gather the parts of each file."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from itertools import chain, pairwise
 
@@ -36,7 +36,7 @@ class Schedule:
         counts = {file: _io.count_rows(file.path) for file in left}
         uses_dask = workers is not None or scheduler is not None
         spans = [span for file in left for span in self._spans(file, counts[file], uses_dask)]
-        kept = {span: _rows(stored_parts(self._job, span)) for span in spans}
+        kept = {span: _rows(stored_parts(self._job, span).values()) for span in spans}
         if done := sum(kept.values()) + sum(map(_rows, self.parts.values())):
             say(f"Resuming: {done:,} rows were finished by an earlier run.")
 
@@ -93,5 +93,5 @@ class Schedule:
                 warn(message)
 
 
-def _rows(receipts: list[Receipt]) -> int:
+def _rows(receipts: Iterable[Receipt]) -> int:
     return sum(receipt.summary.rows for receipt in receipts)

@@ -1,6 +1,6 @@
 """The hidden folder in which finished parts wait, so that a rerun need not redo them.
 
-A part counts as finished once its receipt exists. Its name holds a hash of the input, the settings
+A part counts as finished once its receipt exists. Its folder is a hash of the input, the settings
 and the package's version, so nothing stale is read and the layout needs no version of its own.
 """
 
@@ -51,6 +51,7 @@ class Store:
     def save(self, name: str, table: Table, warnings: list[str]) -> Receipt:
         """Keep a part."""
         path = self.path_of(name)
+        path.parent.mkdir(exist_ok=True)
         if self.as_folder:
             _io.write_table(table, path, overwrite=True)
         else:
@@ -67,6 +68,10 @@ class Store:
             return None
         return Receipt(**{**record, "summary": Summary(**record["summary"])})
 
+    def chunk_numbers(self, key: str) -> list[int]:
+        """The chunks of an input file that have a receipt."""
+        return [int(path.stem) for path in (self.folder / key).glob("[0-9]*.json")]
+
     def close_file(self, key: str, names: list[str], warnings: list[str]) -> None:
         """Record that these parts, in this order, are all of an input file."""
         self._write(key, {"parts": names, "warnings": warnings})
@@ -81,7 +86,7 @@ class Store:
     @property
     def has_parts(self) -> bool:
         """Whether a rerun would have anything to keep."""
-        return any(self.folder.glob("[!.]*.json"))
+        return any(self.folder.glob("*/[!.]*.json"))
 
     @contextmanager
     def opened(self, keys: Collection[str]) -> Iterator[None]:
@@ -110,9 +115,7 @@ class Store:
 
     def _remove_all_but(self, keys: Collection[str]) -> None:
         stale = [
-            path
-            for path in self.folder.iterdir()
-            if path.name != _LOCK and path.stem.partition("-")[0] not in keys
+            path for path in self.folder.iterdir() if path.name != _LOCK and path.stem not in keys
         ]
         # What a run left if it was killed while it joined its parts.
         for path in self.target.parent.glob(".????????.partial.*"):

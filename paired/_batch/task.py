@@ -5,7 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import count, islice, takewhile
+from itertools import count, islice
 from pathlib import Path
 
 from astropy.table import Table, vstack
@@ -30,37 +30,38 @@ class Outcome:
     needs_archive: bool = False
 
 
-def stored_parts(job: Job, span: Span) -> list[Receipt]:
-    """The span's chunks that are stored already, up to the first that is not."""
-    numbers = count(span.first) if span.stop is None else range(span.first, span.stop)
-    receipts = (job.store.receipt(f"{span.file.key}-{number}") for number in numbers)
-    return list(filter(None, takewhile(bool, receipts)))
+def stored_parts(job: Job, span: Span) -> dict[int, Receipt]:
+    """The span's chunks that are stored already, by number. Workers finish them in any order."""
+    numbers = job.store.chunk_numbers(span.file.key) if span.stop is None else range(span.stop)
+    found = {n: job.store.receipt(f"{span.file.key}/{n}") for n in numbers if n >= span.first}
+    return {number: receipt for number, receipt in found.items() if receipt}
 
 
 def run_span(job: Job, span: Span, advance: Callable[[int], object] = int) -> Outcome:
     """Annotate and store what is left of a span. `advance` is told the rows of each chunk."""
-    kept, path = stored_parts(job, span), span.file.path
-    first = span.first + len(kept)
+    receipts, path = stored_parts(job, span), span.file.path
+    first = next(number for number in count(span.first) if number not in receipts)
     witnesses = cache(lambda: _first_rows(path))
-    saves: list[Future[Receipt]] = []
+    saves: dict[int, Future[Receipt]] = {}
     # One chunk goes to the disk while the next is read and scored.
     with caught_warnings() as warnings, ThreadPoolExecutor(1) as saver:
         rows = job.rows_in_chunk(len(_io.column_names(path)))
         with closing(_io.read_chunks(path, rows=rows, start=first * rows)) as chunks:
             wanted = islice(chunks, None if span.stop is None else span.stop - first)
             for number, chunk in enumerate(wanted, first):
-                if number and not len(chunk):
-                    break
+                if number in receipts or (number and not len(chunk)):
+                    continue
                 with _naming(path):
                     result = _score(job, chunk, witnesses)
                 if result is None:
                     return Outcome(needs_archive=True)
                 if saves:
-                    saves[-1].result()
-                name = f"{span.file.key}-{number}"
-                saves.append(saver.submit(job.store.save, name, result, list(warnings)))
+                    saves[max(saves)].result()
+                name = f"{span.file.key}/{number}"
+                saves[number] = saver.submit(job.store.save, name, result, list(warnings))
                 advance(len(chunk))
-    return Outcome(kept + [save.result() for save in saves], warnings)
+    receipts |= {number: save.result() for number, save in saves.items()}
+    return Outcome([receipts[number] for number in sorted(receipts)], warnings)
 
 
 def fetch_file(job: Job, file: InputFile) -> Outcome:
@@ -69,7 +70,7 @@ def fetch_file(job: Job, file: InputFile) -> Outcome:
         table = _io.read_table(file.path)
         with _naming(file.path):
             result = job.settings.annotate(table)
-        return Outcome([job.store.save(f"{file.key}-whole", result, warnings)], warnings)
+        return Outcome([job.store.save(f"{file.key}/whole", result, warnings)], warnings)
 
 
 def _score(job: Job, chunk: Table, witnesses: Callable[[], Table]) -> Table | None:

@@ -11,7 +11,7 @@ def annotate(*inputs, output, rows=100, options=()):
 
 
 def finished_parts(output):
-    return sorted(output.with_name(f".{output.name}.parts").glob("[!.]*-*.json"))
+    return sorted(output.with_name(f".{output.name}.parts").glob("*/[!.]*.json"))
 
 
 def wait_for(condition, seconds=180):
