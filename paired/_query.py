@@ -25,6 +25,7 @@ from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.http import open_session
 from paired._noise import resolve_noise_map
+from paired._scoring import DEFAULT_BELOW
 from paired._table import PairedTable, annotate
 
 
@@ -58,7 +59,7 @@ class PairedClass(BaseVOQuery):
         tap_url: str | None = None,
         noise_map: Any = None,
         spread: bool = True,
-        semiamplitude_below: float = 0.01,
+        semiamplitude_below: float = DEFAULT_BELOW,
     ) -> None:
         self._session = open_session()
         super().__init__()

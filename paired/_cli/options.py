@@ -30,6 +30,18 @@ def add_output_options(
     parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
 
 
+def check_outputs(arguments: argparse.Namespace, *, table: bool = True) -> None:
+    """Refuse the paths of ``--plot``, and of ``-o`` if it is a table, before the work is done."""
+    if table and arguments.output:
+        from paired._io import check_output
+
+        check_output(arguments.output, overwrite=arguments.overwrite)
+    if getattr(arguments, "plot", None):
+        from paired.plot._figure import check_figure
+
+        check_figure(arguments.plot, overwrite=arguments.overwrite)
+
+
 def add_column_option(parser: argparse.ArgumentParser) -> None:
     """``--column``, which arrives as the dictionary ``columns``."""
     parser.add_argument(
@@ -57,6 +69,19 @@ def add_tap_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tap-url", metavar="URL", help="a TAP service, or one of esa, ari, aip, noirlab, vizier"
     )
+
+
+def add_star_options(parser: argparse.ArgumentParser) -> None:
+    """All that says how a user's stars are read, completed from the archive and scored."""
+    add_noise_options(parser)
+    add_column_option(parser)
+    parser.add_argument(
+        "--overwrite-columns",
+        action="store_true",
+        help="replace columns of your own that have the names of ours, or that differ from DR3's",
+    )
+    parser.add_argument("--offline", action="store_true", help="never ask the archive")
+    add_tap_option(parser)
 
 
 class _ColumnChoice(argparse.Action):

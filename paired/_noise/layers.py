@@ -3,6 +3,7 @@
 import numpy as np
 
 from paired._core.arrays import Bools, Floats
+from paired._model.photometry import absolute_magnitude
 
 MAIN, GIANT, UNKNOWN = range(3)
 """A map stores the first two layers; the third is worked out from them."""
@@ -26,8 +27,8 @@ def choose_layer(bp_rp: Floats, g: Floats, parallax: Floats) -> np.ndarray:
     Zero or less may be noise, a filler or a close binary's failed solution, so it decides nothing.
     """
     red: Bools = bp_rp > SPLIT_COLOUR
+    absolute = absolute_magnitude(g, parallax)
     with np.errstate(all="ignore"):
-        absolute = g + 5 * (np.log10(parallax) - 2)
         giant = absolute < main_sequence(bp_rp) - _GIANT_HEIGHT
     known = np.isfinite(absolute)
     return (red & known & giant) * np.uint8(GIANT) + (red & ~known) * np.uint8(UNKNOWN)

@@ -5,15 +5,14 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from paired._columns.names import Choices
-from paired._columns.values import read_numbers
 from paired._core.arrays import Floats
 from paired._core.config import conf
 from paired._core.errors import InputError
 from paired._core.files import PathLike
+from paired._model.arguments import broadcast_numbers
 from paired._noise.grid import Grid
 from paired._noise.lookup import Interpolator, NoiseEstimate
 from paired._noise.storage import read_map, write_map
@@ -120,18 +119,10 @@ class NoiseMap:
             ln of the noise per transit in km/s, and its uncertainty. Both are NaN off the map,
             and where the colour or magnitude is missing.
         """
-        given = [
-            _plain(bp_rp, "bp_rp", "mag"),
-            _plain(g, "g", "mag"),
-            _plain(parallax, "parallax", "mas"),
-        ]
-        try:
-            arrays = np.broadcast_arrays(*given)
-        except ValueError:
-            shapes = ", ".join(str(array.shape) for array in given)
-            raise InputError(f"bp_rp, g and parallax have unequal shapes: {shapes}.") from None
-        estimate = look_up(self, *(array.ravel() for array in arrays))
-        shape = arrays[0].shape
+        shape, arrays = broadcast_numbers(
+            bp_rp=(bp_rp, "mag"), g=(g, "mag"), parallax=(parallax, "mas")
+        )
+        estimate = look_up(self, *arrays)
         return estimate.ln_sigma.reshape(shape)[()], estimate.error(spread).reshape(shape)[()]
 
     def __repr__(self) -> str:
@@ -146,12 +137,6 @@ class NoiseMap:
     @cached_property
     def _interpolator(self) -> Interpolator:
         return Interpolator(self._grid)
-
-
-def _plain(values: Any, name: str, unit: str) -> Floats:
-    """Floats of any shape in `unit`, NaN where masked or None."""
-    array = np.asanyarray(np.nan if values is None else values)
-    return read_numbers(array.reshape(-1), name, unit).reshape(array.shape)
 
 
 def look_up(noise_map: NoiseMap, bp_rp: Floats, g: Floats, parallax: Floats) -> NoiseEstimate:

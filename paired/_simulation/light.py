@@ -6,7 +6,7 @@ import numpy as np
 
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
-from paired._model.photometry import estimate_grvs
+from paired._model.photometry import absolute_magnitude, estimate_grvs
 
 CompanionLight = Literal["double-lined", "blended", "none"]
 
@@ -61,8 +61,7 @@ def estimate_mass(bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:
 def excess_light(mass: Floats, bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:
     """Magnitudes by which an evolved star outshines a dwarf of its mass; 0 for any other."""
     with np.errstate(all="ignore"):
-        absolute = estimate_grvs(bp_rp, g) + 5 * (np.log10(parallax) - 2)
-        height = _dwarf_grvs(mass) - absolute
+        height = _dwarf_grvs(mass) - absolute_magnitude(estimate_grvs(bp_rp, g), parallax)
     return np.where(np.isfinite(height) & (height > _EVOLVED_HEIGHT), height, 0)
 
 

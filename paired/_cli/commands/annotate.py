@@ -4,11 +4,10 @@ import argparse
 from typing import Any
 
 from paired._cli.options import (
-    add_column_option,
     add_command,
-    add_noise_options,
     add_output_options,
-    add_tap_option,
+    add_star_options,
+    check_outputs,
     say,
 )
 
@@ -18,7 +17,7 @@ def register(commands: Any) -> None:
     parser = add_command(commands, "annotate", "add p-values and semi-amplitudes to a table", run)
     parser.add_argument("inputs", nargs="+", metavar="IN", help="tables of stars, or a folder")
     add_output_options(parser, required=True, plot=True)
-    add_noise_options(parser)
+    add_star_options(parser)
     parser.add_argument(
         "--semiamplitude-below",
         type=float,
@@ -26,14 +25,6 @@ def register(commands: Any) -> None:
         metavar="P",
         help="give a semi-amplitude to stars with a p-value below this (default: %(default)s)",
     )
-    add_column_option(parser)
-    parser.add_argument(
-        "--overwrite-columns",
-        action="store_true",
-        help="replace columns of your own that have the names of ours",
-    )
-    parser.add_argument("--offline", action="store_true", help="never ask the archive")
-    add_tap_option(parser)
     parser.add_argument("--radius", help="of a match by position (default: 2 arcsec)")
     parser.add_argument("--epoch", help="of your positions, such as 2000, if you know it")
     large = parser.add_argument_group(
@@ -63,10 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     from paired._batch import Settings, annotate_files
     from paired._noise import resolve_noise_map
 
-    if arguments.plot:
-        from paired.plot._figure import check_figure
-
-        check_figure(arguments.plot, overwrite=arguments.overwrite)
+    check_outputs(arguments, table=False)
     settings = Settings(
         noise_map=resolve_noise_map(arguments.noise_map),
         fetch=not arguments.offline,

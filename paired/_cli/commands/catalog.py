@@ -4,7 +4,13 @@ import argparse
 import re
 from typing import Any
 
-from paired._cli.options import add_column_option, add_command, add_output_options, say
+from paired._cli.options import (
+    add_column_option,
+    add_command,
+    add_output_options,
+    check_outputs,
+    say,
+)
 
 
 def register(commands: Any) -> None:
@@ -79,7 +85,7 @@ def _match(arguments: argparse.Namespace) -> None:
     from paired import _io
     from paired._catalog.match import describe_matches
 
-    _io.check_output(arguments.output, overwrite=arguments.overwrite)
+    check_outputs(arguments)
     table = _io.read_table(arguments.input)
     matched = _open_catalog(arguments).match(
         table,
@@ -95,7 +101,7 @@ def _match(arguments: argparse.Namespace) -> None:
 def _cone(arguments: argparse.Namespace) -> None:
     from paired import _io
 
-    _io.check_output(arguments.output, overwrite=arguments.overwrite)
+    check_outputs(arguments)
     centre = " ".join(arguments.centre)
     stars = _open_catalog(arguments).query_region(centre, radius=arguments.radius)
     _io.write_table(stars, arguments.output, overwrite=arguments.overwrite)
@@ -104,12 +110,9 @@ def _cone(arguments: argparse.Namespace) -> None:
 
 def _compare(arguments: argparse.Namespace) -> None:
     from paired import _io
-    from paired.plot._figure import check_figure, saved_figure
+    from paired.plot._figure import saved_figure
 
-    if arguments.output:
-        _io.check_output(arguments.output, overwrite=arguments.overwrite)
-    if arguments.plot:
-        check_figure(arguments.plot, overwrite=arguments.overwrite)
+    check_outputs(arguments)
     table = _io.read_table(arguments.input)
     comparison = _open_catalog(arguments).compare(
         table, radius=arguments.radius, epoch=arguments.epoch, columns=arguments.columns

@@ -4,11 +4,10 @@ import argparse
 from typing import Any
 
 from paired._cli.options import (
-    add_column_option,
     add_command,
-    add_noise_options,
     add_output_options,
-    add_tap_option,
+    add_star_options,
+    check_outputs,
     say,
 )
 from paired._core.errors import InputError
@@ -63,25 +62,18 @@ def register(commands: Any) -> None:
         choices=["double-lined", "blended", "none"],
         help="what a luminous companion does (default: double-lined systems are withheld)",
     )
-    add("--offline", action="store_true", help="never ask the archive")
-    add("--overwrite-columns", action="store_true", help="use DR3's values where yours differ")
     add_output_options(parser, required=False, plot=True)
-    add_column_option(parser)
-    add_tap_option(parser)
-    add_noise_options(parser)
+    add_star_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Write the bins to a file, or print them."""
-    from paired._io import check_output, write_table
+    from paired._io import write_table
     from paired._simulation import completeness
     from paired.plot._completeness import completeness as draw
-    from paired.plot._figure import check_figure, saved_figure
+    from paired.plot._figure import saved_figure
 
-    if arguments.plot:
-        check_figure(arguments.plot, overwrite=arguments.overwrite)
-    if arguments.output:
-        check_output(arguments.output, overwrite=arguments.overwrite)
+    check_outputs(arguments)
     given = {name: value for name in _PASSED_ON if (value := getattr(arguments, name)) is not None}
     stars = _read_stars(arguments)
     is_paper = stars is None and not {"mass_ratio", "semimajor_axis", "period"} & set(given)

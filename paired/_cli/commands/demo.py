@@ -3,7 +3,12 @@
 import argparse
 from typing import Any
 
-from paired._cli.options import add_command, add_output_options, say
+from paired._cli.options import (
+    add_command,
+    add_output_options,
+    check_outputs,
+    say,
+)
 
 
 def register(commands: Any) -> None:
@@ -22,13 +27,9 @@ def run(arguments: argparse.Namespace) -> None:
     from paired._scoring import Summary, add_scores
     from paired._simulation import simulated_sky
     from paired._validation.recovery import describe_recovery
-    from paired.plot._figure import check_figure
     from paired.plot._overview import save_overview
 
-    if arguments.output:
-        _io.check_output(arguments.output, overwrite=arguments.overwrite)
-    if arguments.plot:
-        check_figure(arguments.plot, overwrite=arguments.overwrite)
+    check_outputs(arguments)
     result = add_scores(simulated_sky(arguments.stars, seed=arguments.seed))
     say(f"Simulated stars, not Gaia's.\n\n{Summary.of(result)}\n\n{describe_recovery(result)}")
     if arguments.output:

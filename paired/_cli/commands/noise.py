@@ -3,7 +3,13 @@
 import argparse
 from typing import Any
 
-from paired._cli.options import add_column_option, add_command, add_tap_option, say
+from paired._cli.options import (
+    add_column_option,
+    add_command,
+    add_tap_option,
+    check_outputs,
+    say,
+)
 from paired._core.errors import InputError
 from paired._core.files import check_writable
 
@@ -107,10 +113,7 @@ def _show(arguments: argparse.Namespace) -> None:
 
 
 def _check_plot(arguments: argparse.Namespace) -> None:
-    if arguments.plot:
-        from paired.plot._figure import check_figure
-
-        check_figure(arguments.plot, overwrite=arguments.overwrite)
+    check_outputs(arguments, table=False)
 
 
 def _plot(noise_map: Any, arguments: argparse.Namespace) -> None:

@@ -9,6 +9,7 @@ from paired._cli.options import (
     add_noise_options,
     add_output_options,
     add_tap_option,
+    check_outputs,
     say,
 )
 from paired._core.config import conf
@@ -38,14 +39,13 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Write the whole result to a file, or print its main columns."""
-    from paired._io import check_output, write_table
+    from paired._io import write_table
     from paired._scoring import Summary
 
     with warnings.catch_warnings():  # importing astroquery takes over the display of warnings
         from paired._query import PairedClass
 
-    if arguments.output:
-        check_output(arguments.output, overwrite=arguments.overwrite)
+    check_outputs(arguments)
     client = PairedClass(
         tap_url=arguments.tap_url, noise_map=arguments.noise_map, spread=arguments.spread
     )

@@ -4,11 +4,10 @@ import argparse
 from typing import Any
 
 from paired._cli.options import (
-    add_column_option,
     add_command,
-    add_noise_options,
     add_output_options,
-    add_tap_option,
+    add_star_options,
+    check_outputs,
 )
 from paired._core.errors import InputError
 
@@ -24,32 +23,22 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--gaia", metavar="FILE", help="take Gaia's columns from this table, not the archive"
     )
-    parser.add_argument("--offline", action="store_true", help="never ask the archive")
     parser.add_argument(
         "--known-k", metavar="COLUMN", help="the primary's known K (default: one named like K1)"
     )
     parser.add_argument("--group-by", metavar="COLUMN", help="also report each of its values")
     add_output_options(parser, required=False, plot=True)
-    parser.add_argument(
-        "--overwrite-columns", action="store_true", help="replace your columns that have our names"
-    )
-    add_column_option(parser)
-    add_tap_option(parser)
-    add_noise_options(parser)
+    add_star_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Print the comparison; ``-o`` takes the scored stars."""
-    from paired._io import check_output, write_table
+    from paired._io import write_table
     from paired._noise import resolve_noise_map
     from paired._table import annotate
     from paired._validation import compare
-    from paired.plot._figure import check_figure
 
-    if arguments.plot:
-        check_figure(arguments.plot, overwrite=arguments.overwrite)
-    if arguments.output:
-        check_output(arguments.output, overwrite=arguments.overwrite)
+    check_outputs(arguments)
     noise_map = resolve_noise_map(arguments.noise_map)
     scored = annotate(
         _read_stars(arguments),
