@@ -1,5 +1,8 @@
 """Settings, kept by astropy's configuration system in ``paired.cfg``."""
 
+import os
+
+from astropy import units as u
 from astropy.config import ConfigItem, ConfigNamespace
 
 
@@ -8,6 +11,14 @@ class _Item(ConfigItem):
 
     def __init__(self, default: object, description: str, cfgtype: str | None = None) -> None:
         super().__init__(default, description, cfgtype, module="paired")
+
+    def set(self, value: object) -> None:
+        """Take paths and times too, which astropy's text settings would refuse."""
+        if isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        elif isinstance(value, u.Quantity) and value.unit.is_equivalent(u.s):
+            value = float(value.to_value(u.s))
+        super().set(value)
 
 
 class Conf(ConfigNamespace):
