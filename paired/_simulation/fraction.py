@@ -77,7 +77,7 @@ def binary_fraction(
     if not (isinstance(noise_error, Real) and 0 <= float(noise_error) <= _MOST_NOISE_ERROR):
         raise InputError(f"noise_error must be from 0 to {_MOST_NOISE_ERROR}, not {noise_error!r}.")
     orbits = resolve_population(population)
-    gaia, chosen_map = open_stars(stars, noise_map, columns)
+    gaia, chosen_map = open_stars(stars, noise_map, spread, columns)
     sample = read_sample(gaia, mass, chosen_map, spread)
     used, left_out = _choose_stars(sample, exact_ids(gaia), include_faint)
     hosts = sample.hosts[used]

@@ -90,7 +90,9 @@ def completeness(
         read_optional(eccentricity, "eccentricity"),
         read_optional(inclination, "inclination"),
     )
-    gaia, chosen_map = open_stars(_sun_like() if stars is None else stars, noise_map, columns)
+    gaia, chosen_map = open_stars(
+        _sun_like() if stars is None else stars, noise_map, spread, columns
+    )
     hosts = read_hosts(gaia, mass, chosen_map, spread)
     usable = _usable_rows(hosts, draws_transits="rv_nb_transits" not in gaia)
     tally = Tally(by, ranges, len(hosts))

@@ -49,7 +49,7 @@ def semiamplitude_limits(
         Of the type given, with ``rv_semiamp_max`` in km/s. It is masked where there is no p-value.
     """
     check_level(level)
-    gaia, chosen_map = open_stars(stars, noise_map, columns)
+    gaia, chosen_map = open_stars(stars, noise_map, spread, columns)
     # K does not depend on the mass, so a column of that name must not get in the way.
     sample = read_sample(gaia, 1.0, chosen_map, spread)
     scored = ~np.isnan(sample.pvalue)
@@ -118,7 +118,7 @@ def companion_limits(
     )
     if geometry[1] in (0, 180):
         raise InputError("A face-on orbit moves no lines, so it has no limit. Change inclination.")
-    gaia, chosen_map = open_stars(stars, noise_map, columns)
+    gaia, chosen_map = open_stars(stars, noise_map, spread, columns)
     sample = read_sample(gaia, mass, chosen_map, spread)
     periods = _read_periods(gaia.table, period)
 

@@ -38,7 +38,9 @@ class Sample:
     map_err: Floats
 
 
-def open_stars(stars: Any, noise_map: Any, columns: Choices | None) -> tuple[GaiaView, NoiseMap]:
+def open_stars(
+    stars: Any, noise_map: Any, spread: bool, columns: Choices | None
+) -> tuple[GaiaView, NoiseMap]:
     """A table of DR3 stars, under any choice of columns that scored it before, and the map."""
     check_columns(columns, ("mass",))
     table, chosen_map = as_table(stars), resolve_noise_map(noise_map)
@@ -47,6 +49,11 @@ def open_stars(stars: Any, noise_map: Any, columns: Choices | None) -> tuple[Gai
         warn(
             "The table was scored with another noise map than the default one, which is used now. "
             "Choose with noise_map= (--noise-map)."
+        )
+    if spread and earlier.get("spread") is False:
+        warn(
+            "The table was scored without the spread in noise, which is allowed for now. "
+            "To leave it out here too, give spread=False (--no-spread)."
         )
     kept = {
         key: own for key, own in earlier.get("chosen", {}).items() if own in (None, *table.columns)

@@ -155,3 +155,10 @@ def test_columns_chosen_for_the_pvalues_are_used_again():
 def test_bad_arguments_are_refused_by_name(options, message):
     with pytest.raises(paired.PairedError, match=message):
         paired.companion_limits(observed(np.ones(2000), 10), **options)
+
+
+def test_a_table_scored_without_the_spread_is_not_silently_given_it():
+    stars = paired.annotate(observed(1.0, 20), spread=False)
+    with pytest.warns(paired.PairedWarning, match="without the spread"):
+        default = paired.semiamplitude_limits(stars)["rv_semiamp_max"]
+    assert paired.semiamplitude_limits(stars, spread=False)["rv_semiamp_max"] < default
