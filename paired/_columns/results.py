@@ -8,9 +8,9 @@ import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
 from paired._columns.names import plain_name
-from paired._columns.values import read_numbers
+from paired._columns.values import read_numbers, split_mask
 from paired._core.arrays import Floats, Ints
-from paired._core.errors import InputError
+from paired._core.errors import InputError, warn
 from paired._core.version import __version__
 
 # One short key with one string: the only shape of meta that FITS and HDF5 keep unchanged.
@@ -111,6 +111,15 @@ def read_flags(table: Table) -> Ints:
         return np.zeros(len(table), np.int64)
     flags = read_numbers(table[FLAGS_COLUMN], FLAGS_COLUMN)
     return np.where(np.isfinite(flags), flags, 0).astype(np.int64)
+
+
+def warn_of_unscored_rows(table: Table) -> None:
+    """Say so if rows were stacked or joined on to a result: they would pass for quiet stars."""
+    if FLAGS_COLUMN in table.colnames and (count := split_mask(table[FLAGS_COLUMN])[1].sum()):
+        warn(
+            f"{count:,} of {len(table):,} rows were added after the table was scored, and have no "
+            "p-value. Annotate it again to include them."
+        )
 
 
 def read_result(table: Table, name: str, unit: str | None = None) -> Floats:

@@ -9,7 +9,13 @@ from paired._columns.choices import check_choices
 from paired._columns.gaia import GaiaView
 from paired._columns.names import Choices
 from paired._columns.release import edr3_velocities, other_release
-from paired._columns.results import FLAGS_COLUMN, attach, own_columns, read_provenance
+from paired._columns.results import (
+    FLAGS_COLUMN,
+    attach,
+    own_columns,
+    read_provenance,
+    warn_of_unscored_rows,
+)
 from paired._columns.schema import REQUIRED_COLUMNS
 from paired._core.errors import InputError
 from paired._noise import resolve_noise_map
@@ -87,6 +93,7 @@ def add_semiamplitudes(
     if not set(_earlier(table, _PVALUES, PVALUE_COLUMNS)).issuperset(PVALUE_COLUMNS):
         return add_scores(table, below=below, columns=columns, overwrite_columns=overwrite_columns)
     check_choices(columns)
+    warn_of_unscored_rows(table)
     # K must come from the same columns as the p-values did.
     columns = {**read_provenance(table).get(_PVALUES, {}).get("chosen", {}), **(columns or {})}
     _scorable_view(table, columns)

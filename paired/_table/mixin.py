@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from paired._columns.choices import check_choices
 from paired._columns.names import Choices
+from paired._columns.results import warn_of_unscored_rows
 from paired._columns.values import read_numbers
 from paired._core.files import PathLike
 from paired._model.scatter import CANDIDATE_PVALUE
@@ -123,4 +124,5 @@ class PairedMixin:
         """The rows with ``rv_pval`` under `below`. It calls `with_pvalues` first if need be."""
         below = check_threshold(below, "below")
         scored = self if "rv_pval" in self.colnames else self.with_pvalues()
+        warn_of_unscored_rows(scored)
         return scored[read_numbers(scored["rv_pval"], "rv_pval") < below]

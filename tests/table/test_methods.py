@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy import units as u
-from astropy.table import QTable, Table
+from astropy.table import QTable, Table, vstack
 from astropy.time import Time
 from astropy.timeseries import TimeSeries
 
@@ -71,6 +71,14 @@ def test_new_pvalues_bring_the_semiamplitudes_up_to_date():
     expected = annotate(sunlike(), spread=False, semiamplitude_below=1)
     assert earlier["rv_semiamp_p50"][0] != expected["rv_semiamp_p50"][0]
     assert_same_numbers(earlier.with_pvalues(spread=False), expected)
+
+
+@pytest.mark.parametrize("method", ["binaries", "with_semiamplitudes"])
+def test_rows_stacked_on_to_a_result_are_not_silently_passed_over(method):
+    stacked = vstack([PairedTable(sunlike()).annotate(), PairedTable(sunlike())])
+    with pytest.warns(paired.PairedWarning, match="2 of 4 rows were added"):
+        getattr(stacked, method)()
+    assert len(stacked.annotate().binaries()) == 2
 
 
 def test_semiamplitudes_use_the_columns_that_the_pvalues_used():
