@@ -12,8 +12,8 @@ from astropy.table import Column, Table
 from astropy.table.meta import YamlParseError, get_header_from_yaml, get_yaml_from_table
 
 from paired._core.errors import InputError, warn
+from paired._core.units import parse_unit
 from paired._io import buffers
-from paired._io.units import parse_unit
 
 MIXINS_KEY = "__serialized_columns__"
 """Where astropy records how a Time or a SkyCoord was split into plain columns."""

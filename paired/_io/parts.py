@@ -102,6 +102,11 @@ class Parts:
         return width
 
 
+def gaia_name_of(name: str) -> str | None:
+    """The Gaia column that a column of this name would be taken for."""
+    return next((known for known in GAIA_COLUMNS if find_column([name], known)), None)
+
+
 def _common_notes(name: str, parts: list[Part]) -> dict[str, Any]:
     stated = [part.notes.columns.get(name, {}) for part in parts]
     chosen = next((notes for notes in stated if "unit" in notes), stated[0])
@@ -110,7 +115,7 @@ def _common_notes(name: str, parts: list[Part]) -> dict[str, Any]:
         if str(other) == str(unit):
             continue
         # A Gaia column without a unit is scored as if it had the archive's.
-        gaia_name = next((known for known in GAIA_COLUMNS if find_column([name], known)), None)
+        gaia_name = gaia_name_of(name)
         if other is None and gaia_name is None:
             warn(f"Only some inputs state that {name!r} is in {unit}. All are labelled so.")
         elif (other if other is not None else GAIA_COLUMNS[str(gaia_name)].unit or unit) != unit:

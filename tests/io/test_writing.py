@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from astropy import units as u
 from astropy.table import MaskedColumn, Table
 
 from paired import PairedWarning
@@ -127,3 +128,11 @@ for suffix in ("ecsv", "fits", "parquet", "csv"):
 sys.exit(" ".join({"pandas", "h5py", "openpyxl"} & set(sys.modules)) or None)
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv"])
+def test_a_unit_that_text_would_lose_draws_a_warning(suffix, tmp_path):
+    harmless = {"e_RV (m/s)": [250.0] * u.m / u.s, "Plx": [2.0] * u.mas, "x": [1.0] * u.m}
+    write_table(Table(harmless), tmp_path / f"a.{suffix}")
+    with pytest.warns(PairedWarning, match="'e_RV', which is in m / s"):
+        write_table(Table({"e_RV": [250.0] * u.m / u.s}), tmp_path / f"b.{suffix}")

@@ -10,9 +10,9 @@ import pyarrow as pa
 from astropy.io import fits
 from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
 
+from paired._core.units import spell_unit
 from paired._io.notes import Notes, described, parse_header
 from paired._io.text.table import unique_names
-from paired._io.units import spell_unit
 
 _BEGIN = "--BEGIN-ASTROPY-SERIALIZED-COLUMNS--"
 _END = "--END-ASTROPY-SERIALIZED-COLUMNS--"

@@ -13,10 +13,10 @@ from astropy.io import fits
 from astropy.table import Table
 
 from paired._core.errors import InputError, warn
+from paired._core.quiet import quietly
 from paired._io import buffers, limits
 from paired._io.arrow import Contents, to_arrow
 from paired._io.formats.fits_header import read_notes
-from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.numbers import without_blanks
 

@@ -8,14 +8,14 @@ from astropy.io import ascii
 
 from paired._columns.results import PROVENANCE_KEY
 from paired._core.errors import InputError
+from paired._core.quiet import quietly
+from paired._core.units import parse_unit
 from paired._io import buffers
 from paired._io.arrow import Contents, contents_of
 from paired._io.cells import any_matches, as_text, filled, is_scalar, join, write_lines
 from paired._io.parts import Parts
-from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.decoding import read_lines
-from paired._io.units import parse_unit
 
 _NULL = "null"
 

@@ -6,9 +6,9 @@ from astropy.io import ascii, registry
 from astropy.table import Table
 
 from paired._core.errors import InputError
+from paired._core.quiet import quietly
 from paired._io.arrow import Contents, contents_of
 from paired._io.formats import READERS
-from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.decoding import read_lines
 

@@ -12,16 +12,16 @@ from astropy.io import votable
 
 from paired._columns.results import PROVENANCE_KEY
 from paired._core.errors import InputError, warn
+from paired._core.quiet import quietly
+from paired._core.units import spell_unit
 from paired._io import buffers
 from paired._io.arrow import Contents
 from paired._io.cells import any_matches, as_text, filled, is_scalar, join, write_lines
 from paired._io.notes import Notes, described
 from paired._io.parts import Parts
-from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.numbers import without_blanks
 from paired._io.text.table import unique_names
-from paired._io.units import spell_unit
 
 _CONTROLS = r"[\x00-\x08\x0b\x0c\x0e-\x1f]"
 _LINK = re.compile(rb"<(?:\w+:)?(?:STREAM|PARQUET)\b[^<]*?\bhref\s*=")

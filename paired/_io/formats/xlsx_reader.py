@@ -12,12 +12,12 @@ import pyarrow as pa
 from openpyxl.utils.escape import unescape
 
 from paired._core.errors import InputError, warn
+from paired._core.quiet import quietly
 from paired._io import buffers, limits
 from paired._io.arrow import Contents
 from paired._io.formats import xlsx_notes
 from paired._io.formats.ecsv import declared_type
 from paired._io.notes import Notes
-from paired._io.quiet import quietly
 from paired._io.source import Source
 from paired._io.text.numbers import Reading, convert
 from paired._io.text.table import opener_of, read_text

@@ -6,6 +6,7 @@ from typing import Any
 
 from paired._columns.values import MISSING_WORDS
 from paired._core.errors import InputError
+from paired._core.units import is_unit, parse_unit
 from paired._io import limits
 from paired._io.text.records import ONE_COLUMN, Dialect
 from paired._io.text.sniffing import Row, Sample, commonest
@@ -18,7 +19,6 @@ from paired._io.text.vocabulary import (
     is_number,
     is_star,
 )
-from paired._io.units import is_unit, parse_unit
 
 _MOST_TITLE_ROWS = 30
 _TITLE = re.compile(
