@@ -9,6 +9,7 @@ from astropy.table import Column, MaskedColumn, Row, Table
 
 from paired._columns.results import PROVENANCE_KEY
 from paired._columns.values import split_mask
+from paired._core.arrays import Floats
 from paired._core.errors import InputError
 
 # Marks a column as the DataFrame's own. Unlike the column's identity, meta survives a copy.
@@ -58,6 +59,26 @@ def like_input(result: Table, original: Any) -> Any:
         frame
         if type(original) is pd.DataFrame
         else original._constructor(frame).__finalize__(frame)
+    )
+
+
+def edited_column(column: Any, cells: Floats) -> MaskedColumn:
+    """A column like the one given, with new `cells` that `like_input` will not undo.
+
+    NaN is masked. The type is kept if it can hold the cells.
+    """
+    mask, dtype = np.isnan(cells), column.dtype
+    if dtype.kind in "iu":
+        whole = np.where(mask, 0, cells).astype(dtype)
+        values = whole if ((whole == cells) | mask).all() else cells
+    else:
+        values = cells.astype(dtype) if dtype.kind == "f" else cells
+    return MaskedColumn(
+        values,
+        mask=mask,
+        unit=getattr(column, "unit", None),
+        description=column.info.description,
+        meta={key: value for key, value in (column.info.meta or {}).items() if key != _POSITION},
     )
 
 

@@ -21,9 +21,16 @@ def plain_name(name: object) -> str:
 
 
 def find_column(
-    names: Iterable[str], wanted: str, choices: Choices | None = None, aliases: Iterable[str] = ()
+    names: Iterable[str],
+    wanted: str,
+    choices: Choices | None = None,
+    aliases: Iterable[str] = (),
+    unit: str | None = None,
 ) -> str | None:
-    """The one name in `names` that stands for `wanted`, or None. Two that could are an error."""
+    """The one name in `names` that stands for `wanted`, or None. Two that could are an error.
+
+    A name may end in a bracketed unit like Gaia's or, for other quantities, like `unit`.
+    """
     names = list(names)
     if choices and wanted in choices:
         return _chosen_column(names, wanted, choices[wanted])
@@ -34,7 +41,7 @@ def find_column(
     free = [name for name in names if plain_name(name) not in taken]
     # Brackets after a position's name may hold an equinox or a layout: positions.py reads those.
     is_value = wanted in GAIA_COLUMNS and wanted not in ("ra", "dec")
-    unit = GAIA_COLUMNS[wanted].unit if is_value else None
+    unit = GAIA_COLUMNS[wanted].unit if is_value else unit
     bare = {name: _without_release(plain_name(split_heading(name, unit)[0])) for name in free}
     direct = [name for name in free if bare[name] in spellings]
     # A join renames both of two clashing columns, so a lone suffix means something else.

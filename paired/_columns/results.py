@@ -1,7 +1,7 @@
 """Attach our columns to a user's table, and record where they came from."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ PROVENANCE_KEY = "PAIRED"
 RESULT_FORMAT = 1
 FLAGS_COLUMN = "paired_flags"
 GAIA_STEP = "gaia"
+LIMITS_STEP = "limits"
 
 
 def read_provenance(table: Table) -> dict[str, Any]:
@@ -49,17 +50,19 @@ def attach(
     step: str,
     settings: Mapping[str, Any],
     ours: Iterable[str] = (),
+    rivals: Collection[str] = (),
     overwrite: bool = False,
 ) -> Table:
     """A table of the same class with `columns` added. It shares the data of the other columns.
 
     Columns from an earlier run of `step` are replaced in place, or dropped if the step no longer
     gives them. `ours` names more such columns, for tables whose file format lost the record.
+    `rivals` are columns of the user's that clash with the new ones under other names.
     """
     earlier = {*own_columns(table, step), *ours}
     wanted = {plain_name(name): name for name in columns}
     # Case is ignored because FITS ignores it.
-    clashing = [name for name in table.colnames if plain_name(name) in wanted]
+    clashing = [name for name in table.colnames if plain_name(name) in wanted or name in rivals]
     foreign = [name for name in clashing if name not in earlier and name != FLAGS_COLUMN]
     if foreign and not overwrite:
         raise InputError(
@@ -76,8 +79,21 @@ def attach(
 
     record = {**read_provenance(table), "format": RESULT_FORMAT, "version": __version__}
     record[step] = {**settings, "columns": list(columns)}
-    result.meta[PROVENANCE_KEY] = json.dumps(record, sort_keys=True, separators=(",", ":"))
+    _write_provenance(result, record)
     return result
+
+
+def detach(table: Table, steps: Iterable[str]) -> None:
+    """Remove, in place, the columns and the records of earlier `steps`."""
+    for step in steps:
+        if step in (record := read_provenance(table)):
+            table.remove_columns(own_columns(table, step))
+            del record[step]
+            _write_provenance(table, record)
+
+
+def _write_provenance(table: Table, record: Mapping[str, Any]) -> None:
+    table.meta[PROVENANCE_KEY] = json.dumps(record, sort_keys=True, separators=(",", ":"))
 
 
 def result_column(

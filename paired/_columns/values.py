@@ -38,8 +38,13 @@ def read_numbers(column: Any, name: str, unit: str | None = None) -> Floats:
         raise InputError(f"Column {name!r} must hold numbers, not {values.dtype.name} values.")
     if mask.any():
         numbers[mask] = np.nan
-    factor = unit_factor(getattr(column, "unit", None) or split_heading(name, unit)[1], unit, name)
+    factor = column_factor(column, name, unit)
     return numbers if factor == 1 else numbers * factor
+
+
+def column_factor(column: Any, name: str, unit: str | None) -> float:
+    """What turns a column's values, in its own unit or its heading's, into `unit`."""
+    return unit_factor(getattr(column, "unit", None) or split_heading(name, unit)[1], unit, name)
 
 
 def _parse_text(values: np.ndarray, mask: Bools, name: str) -> Floats:

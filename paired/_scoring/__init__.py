@@ -2,7 +2,7 @@
 
 from paired._scoring.pvalues import PVALUE_COLUMNS
 from paired._scoring.semiamplitudes import DEFAULT_BELOW, SEMIAMPLITUDE_COLUMNS
-from paired._scoring.steps import add_pvalues, add_scores, add_semiamplitudes
+from paired._scoring.steps import add_pvalues, add_scores, add_semiamplitudes, remove_scores
 from paired._scoring.summary import Summary
 
 __all__ = [
@@ -13,4 +13,5 @@ __all__ = [
     "add_pvalues",
     "add_scores",
     "add_semiamplitudes",
+    "remove_scores",
 ]

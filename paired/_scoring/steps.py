@@ -12,6 +12,7 @@ from paired._columns.release import edr3_velocities, other_release
 from paired._columns.results import (
     FLAGS_COLUMN,
     attach,
+    detach,
     own_columns,
     read_provenance,
     warn_of_unscored_rows,
@@ -99,6 +100,15 @@ def add_semiamplitudes(
     _scorable_view(table, columns)
     earlier = _earlier(table, _SEMIAMPLITUDES, SEMIAMPLITUDE_COLUMNS)
     return _with_semiamplitudes(table, below, columns, earlier, overwrite_columns)
+
+
+def remove_scores(table: Table) -> None:
+    """Remove, in place, what an earlier run added, also if its file kept no record of it."""
+    table.remove_columns(
+        _earlier(table, _PVALUES, (*PVALUE_COLUMNS, FLAGS_COLUMN))
+        + _earlier(table, _SEMIAMPLITUDES, SEMIAMPLITUDE_COLUMNS)
+    )
+    detach(table, (_PVALUES, _SEMIAMPLITUDES))
 
 
 def _with_semiamplitudes(

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 from astropy import units as u
-from astropy.table import Table
+from astropy.table import MaskedColumn, Table
 
 from paired._columns.choices import check_choices
+from paired._columns.frames import edited_column
 from paired._columns.names import Choices, find_column
-from paired._columns.values import read_numbers
+from paired._columns.values import column_factor, read_numbers
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
 from paired._core.release import RELEASE
@@ -60,7 +61,9 @@ def check_columns(choices: Choices | None, physical: tuple[str, ...]) -> None:
 
 def column_name(table: Table, name: str, choices: Choices | None = None) -> str | None:
     """The table's own name for a quantity, if it has the column."""
-    return find_column(table.colnames, name, choices, _ALIASES.get(name, ()))
+    # After a pure number's name, "(2)" is no unit.
+    unit = None if _RULES[name].unit == "1" else _RULES[name].unit
+    return find_column(table.colnames, name, choices, _ALIASES.get(name, ()), unit)
 
 
 def read_column(
@@ -82,6 +85,17 @@ def read_column(
             f"at index {row} ({bad.sum():,} such in all). Check its values and its unit."
         )
     return values if where is None else np.where(where, values, np.nan)
+
+
+def fill_blanks(table: Table, own_name: str, name: str, values: Floats) -> MaskedColumn | None:
+    """The user's column, in its own unit, with its blanks taken from `values`; None if none are."""
+    column, unit = table[own_name], _RULES[name].unit
+    cells = read_numbers(column, own_name)
+    blank = np.isnan(cells) & ~np.isnan(values)
+    if not blank.any():
+        return None
+    cells[blank] = values[blank] / column_factor(column, own_name, unit)
+    return edited_column(column, cells)
 
 
 def require_values(values: Floats, name: str, where: Bools | bool = True) -> None:

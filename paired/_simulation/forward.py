@@ -7,18 +7,21 @@ from astropy.table import Table
 
 from paired._columns.frames import as_table, like_input
 from paired._columns.gaia import GaiaView
-from paired._columns.names import Choices
-from paired._columns.results import attach, own_columns, result_column
+from paired._columns.names import Choices, find_column
+from paired._columns.results import LIMITS_STEP, attach, detach, own_columns, result_column
 from paired._columns.schema import GAIA_COLUMNS
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, warn
 from paired._core.files import PathLike
 from paired._core.release import RELEASE
+from paired._core.units import split_heading
 from paired._model.photometry import estimate_grvs
 from paired._noise import NoiseMap, look_up, resolve_noise_map
+from paired._scoring import remove_scores
 from paired._simulation.checks import (
     check_columns,
     column_name,
+    fill_blanks,
     make_rng,
     read_column,
     require_values,
@@ -30,6 +33,7 @@ from paired._simulation.transits import draw_duration, draw_transits
 
 _STEP = "simulation"
 _ORBIT_TOLERANCE = 0.01
+_SCORED = ("radial_velocity_error", "rv_method_used")
 _DRAWN_IF_BLANK = (
     "rv_nb_transits",
     "rv_time_duration",
@@ -143,19 +147,24 @@ def simulate(
     added = {name: _described(name, column, withheld) for name, column in measured.items()}
     completed, earlier = {}, own_columns(table, _STEP)
     for name in _DRAWN_IF_BLANK:
-        if (own_name := gaia.name_of(name)) is None or own_name in earlier:
+        if (own_name := column_name(table, name, columns)) is None or own_name in earlier:
             added[name] = _described(name, values[name], withheld)
-        elif (np.isnan(gaia[name]) & ~np.isnan(values[name])).any():
-            completed[own_name] = _described(name, values[name], np.zeros(len(table), bool))
+        elif (filled := fill_blanks(table, own_name, name, values[name])) is not None:
+            completed[own_name] = filled
 
     settings = {"noise_map": chosen_map.checksum, "spread": spread, "light": companion_light}
     if isinstance(seed, int | np.integer):
         settings["seed"] = int(seed)
-    result = attach(table.copy(), added, step=_STEP, settings=settings, overwrite=overwrite_columns)
+    # Scores of earlier velocities would pass for those of the new ones, and so would a real e_RV.
+    result = table.copy()
+    remove_scores(result)
+    detach(result, [LIMITS_STEP])
+    rivals = [own for name in _SCORED if (own := find_column(result.colnames, name, columns))]
+    result = attach(
+        result, added, step=_STEP, settings=settings, rivals=rivals, overwrite=overwrite_columns
+    )
     for own_name, column in completed.items():
         result[own_name] = column
-    # Scores of earlier velocities would pass for those of the new ones.
-    result.remove_columns({*own_columns(table, "pvalues"), *own_columns(table, "semiamplitudes")})
     return like_input(result, systems)
 
 
@@ -182,7 +191,9 @@ def _read_orbits(
     require_values(period, "semimajor_axis or period", binary)
 
     own_name = column_name(table, "inclination", columns)
-    unitless = own_name is not None and getattr(table[own_name], "unit", None) is None
+    unitless = own_name is not None and not (
+        getattr(table[own_name], "unit", None) or split_heading(own_name, "deg")[1]
+    )
     if unitless and 1 < np.nanmax(inclination, initial=0) <= np.pi:
         warn("inclination has no unit, so it is taken in degrees, but it looks like radians.")
 

@@ -7,7 +7,7 @@ from astropy.table import Column, Table
 
 from paired._columns.frames import like_input
 from paired._columns.names import Choices
-from paired._columns.results import FLAGS_COLUMN, attach, flags_column, result_column
+from paired._columns.results import FLAGS_COLUMN, LIMITS_STEP, attach, flags_column, result_column
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.files import PathLike
@@ -62,7 +62,7 @@ def semiamplitude_limits(
     result = attach(
         gaia.table.copy(),
         {"rv_semiamp_max": column},
-        step="limits",
+        step=LIMITS_STEP,
         settings=settings,
         overwrite=overwrite_columns,
     )

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.table import MaskedColumn, QTable
+from astropy.table import MaskedColumn, QTable, Table
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -151,6 +151,48 @@ def test_a_second_run_keeps_edits_and_drops_stale_scores():
     )
     assert (again["rv_nb_transits"] == 7).all()
     assert not {"rv_pval", "rv_semiamp_p50"} & set(again.colnames)
+
+
+@pytest.mark.parametrize("recorded", [True, False])
+def test_nothing_worked_out_from_earlier_velocities_is_left(recorded):
+    fresh = paired.simulate(suns(5, mass_ratio=0.2, period=30.0), seed=1)
+    scored = paired.annotate(fresh)
+    if recorded:
+        scored = paired.semiamplitude_limits(scored)
+    else:
+        scored.meta.clear()  # as in CSV
+    again = paired.simulate(scored, seed=2, overwrite_columns=not recorded)
+    assert again.colnames == fresh.colnames
+    assert "pvalues" not in again.meta["PAIRED"]
+
+
+def test_a_real_error_under_another_name_does_not_stay_beside_the_simulated_one():
+    systems = suns(2, mass_ratio=0.2, period=30.0, e_RV=0.2)
+    with pytest.raises(paired.PairedError, match="its own named e_RV"):
+        paired.simulate(systems)
+    assert "e_RV" not in paired.simulate(systems, overwrite_columns=True).colnames
+    assert "e_RV" in paired.simulate(systems, columns={"radial_velocity_error": None}).colnames
+
+
+@pytest.mark.parametrize("kind", [Table, QTable])
+def test_filling_blanks_keeps_the_users_unit_type_and_cells(kind):
+    systems = suns(3, mass_ratio=[0, 0.2, 0.2], semimajor_axis=[np.nan, np.nan, 1.2 ** (1 / 3)])
+    systems["period"] = MaskedColumn([5, 2, 0], mask=[0, 0, 1], unit="yr", description="Mine")
+    systems["rv_nb_transits"] = MaskedColumn([9, 0, 9], mask=[0, 1, 0], dtype=np.int32)
+    result = Table(paired.simulate(kind(systems), seed=1))
+    assert (result["period"].unit, result["period"].description) == (u.yr, "Mine")
+    np.testing.assert_allclose(numbers(result["period"]), [5, 2, 1], rtol=1e-3)
+    assert result["rv_nb_transits"].dtype == np.int32
+    assert result["rv_nb_transits"][1] >= 3
+
+
+def test_a_unit_in_a_heading_is_read_and_kept():
+    systems = suns(2, mass_ratio=0.2, eccentricity=0.0).to_pandas()
+    systems["Period (yr)"], systems["inclination [rad]"] = 1.0, [0.5, np.nan]
+    result = paired.simulate(systems, seed=1)
+    assert not {"period", "inclination"} & set(result.columns)
+    expected = plain.semiamplitude(1, 0.2, 365.25, 0, np.sin(result["inclination [rad]"]))
+    np.testing.assert_allclose(result["true_semiamplitude"], expected, rtol=1e-6)
 
 
 def test_a_single_star_needs_no_orbit_but_cannot_have_an_impossible_one():
