@@ -12,6 +12,7 @@ from paired._columns.schema import GAIA_COLUMNS, REQUIRED_COLUMNS
 from paired._columns.values import read_numbers
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
+from paired._core.units import split_heading
 
 # A bare "K" is left out: it is more often a magnitude.
 _PRIMARY_K = ("semi_amplitude_primary", "true_semiamplitude", "k1", "k_1", "k1_km_s", "k1_kms")
@@ -22,7 +23,7 @@ _PERIOD = ("period", "period_days", "period_d", "per")
 def known_semiamplitudes(table: Table, name: str | None = None) -> tuple[str | None, Floats]:
     """The column that holds the known K, and its values in km/s: NaN where there is no orbit."""
     if name is None:
-        name = _first_of(table, _PRIMARY_K)
+        name = _first_of(table, _PRIMARY_K, "km / s")
     else:
         require_column(table, name, "the known K")
     return name, _speeds(table, name)
@@ -30,12 +31,12 @@ def known_semiamplitudes(table: Table, name: str | None = None) -> tuple[str | N
 
 def double_lined(table: Table) -> Bools:
     """Which stars have a known K for the secondary too."""
-    return ~np.isnan(_speeds(table, _first_of(table, _SECONDARY_K)))
+    return ~np.isnan(_speeds(table, _first_of(table, _SECONDARY_K, "km / s")))
 
 
 def known_periods(table: Table) -> Floats:
     """The known orbital periods in days: NaN where there is none."""
-    name = _first_of(table, _PERIOD)
+    name = _first_of(table, _PERIOD, "d")
     return np.full(len(table), np.nan) if name is None else read_numbers(table[name], name, "d")
 
 
@@ -75,8 +76,8 @@ def _gaia_column(name: str, values: Floats) -> MaskedColumn:
     return result_column(values, known.description, known.ucd, known.unit)
 
 
-def _first_of(table: Table, spellings: tuple[str, ...]) -> str | None:
-    names = {plain_name(name): name for name in table.colnames}
+def _first_of(table: Table, spellings: tuple[str, ...], unit: str) -> str | None:
+    names = {plain_name(split_heading(name, unit)[0]): name for name in table.colnames}
     return next((names[spelling] for spelling in spellings if spelling in names), None)
 
 
