@@ -35,7 +35,9 @@ class NoiseMap:
     0.7 km/s
     """
 
-    def __init__(self, _grid: Grid, _record: dict[str, Any], /) -> None:
+    def __init__(self, _grid: Grid, _record: dict[str, Any] | None = None, /) -> None:
+        if _record is None:
+            raise InputError("Get a map from NoiseMap.read(path), .default() or .fit(stars).")
         self._grid = _grid
         self._record = _record
 

@@ -54,7 +54,7 @@ def test_positions_match_as_astropy_does(catalog_of, centre, monkeypatch):
     monkeypatch.setattr(sky, "_BATCH", 5000)
     rng = np.random.default_rng(0)
     spreads = [0.001, 0.03, 1, 100]
-    stars = np.concatenate([scattered(rng, 100, centre, spread) for spread in spreads])
+    stars = scattered(rng, 400, centre, np.repeat(spreads, 100))
     table = stars_at(stars)
     catalog = catalog_of(table)
 

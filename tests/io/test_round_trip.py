@@ -262,3 +262,10 @@ def test_reading_from_a_row_onward(tmp_path, monkeypatch, suffix, start):
     monkeypatch.setattr(parquet, "_GROUP_ROWS", 4)
     path = written(Table({"n": np.arange(10)}), tmp_path, suffix)
     assert joined_chunks(path, rows=3, start=start)["n"].tolist() == list(range(start, 10))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "ecsv", "fits", "parquet", "h5", "vot", "xlsx"])
+def test_false_does_not_come_back_as_text(suffix, tmp_path):
+    table = Table({"n": [1, 2, 3], "twin": MaskedColumn([True, False, True], mask=[0, 0, 1])})
+    table["verdict"] = ["True", "False", "perhaps"]
+    assert cells(read_table(written(table, tmp_path, suffix))) == cells(table)

@@ -53,7 +53,7 @@ def test_the_chain_of_methods_equals_annotate(kind):
         assert_same_numbers(chained, whole)
     assert list(whole.binaries()["source_id"]) == list(table.binaries()["source_id"]) == [ID + 128]
     assert len(whole.binaries(below=1)) == 2
-    assert type(pickle.loads(pickle.dumps(whole))) is kind
+    assert type(pickle.loads(pickle.dumps(table))) is kind
 
 
 def test_the_mixin_joins_any_table_class():

@@ -11,7 +11,7 @@ from astropy.io import fits
 from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
 
 from paired._core.units import spell_unit
-from paired._io.notes import Notes, described, parse_header
+from paired._io.notes import MIXINS_KEY, Notes, described, parse_header
 from paired._io.text.table import unique_names
 
 _BEGIN = "--BEGIN-ASTROPY-SERIALIZED-COLUMNS--"
@@ -120,9 +120,8 @@ def meta_cards(schema: pa.Schema, notes: Notes) -> list[Any]:
     columns = {name: notes.columns.get(field.name, {}) for name, field in stored.items()}
     if not rest and all(stated.keys() <= {"unit"} for stated in columns.values()):
         return cards
+    rest.setdefault(MIXINS_KEY, {})  # astropy 7.0's reader needs it
     lines = Notes(columns, rest).to_yaml(pa.schema({n: f.type for n, f in stored.items()}))
-    if not any(line.startswith("meta:") for line in lines):
-        lines.append("meta: {}")  # astropy's reader needs it
     pieces = []
     for line in lines:
         cut = [line[at : at + _YAML_WIDTH] for at in range(0, len(line) or 1, _YAML_WIDTH)]

@@ -18,6 +18,7 @@ _MISSING = texts([case(word) for word in _WORDS for case in (str, str.upper, str
 _SIGN = "[+−-]?"
 _GROUPING = "\u00a0\u202f\u2009'’"
 _DIGITS = rf"^{_SIGN}\d+$"
+_BOOLEAN = "^(True|TRUE|true|False|FALSE|false)$"
 # A leading zero marks a code, and -0 the degrees of a declination.
 _INTEGER = rf"^(\+?0|{_SIGN}[1-9]\d{{0,18}})$"
 _LONG_INTEGER = rf"^{_SIGN}(\d{{16}}|\d{{17,}}([.,]0*)?|\d+([.,{_GROUPING}]\d{{3}}){{5,}})$"
@@ -63,15 +64,17 @@ class Evidence:
 
     is_integer: bool = True
     is_digits: bool = True
+    is_boolean: bool = True
     has_long_integer: bool = False
     marks: str = ".,"  # the decimal marks with which every cell is a number
     example: str = ""  # a cell with a point or a comma
 
     def add(self, cells: pa.Array) -> None:
         """Take more cells into account."""
-        if not self.marks:
+        if not (self.marks or self.is_boolean):
             return
         cells = without_missing(cells)
+        self.is_boolean = self.is_boolean and _all_match(cells, _BOOLEAN)
         if not self.has_long_integer and (pc.max(pc.binary_length(cells)).as_py() or 0) > 15:
             self.has_long_integer = any_matches(cells, _LONG_INTEGER)
         if self.is_integer and _all_match(cells, _INTEGER) and _fits(cells):
@@ -106,6 +109,8 @@ def decide(columns: dict[str, Evidence], delimiter: str) -> dict[str, Reading]:
 def _reading(name: str, seen: Evidence, shown: set[str], delimiter: str) -> Reading:
     if seen.is_integer:
         return Reading(pa.int64())
+    if seen.is_boolean:
+        return Reading(pa.bool_())
     # Among decimal points, "1,2" is more likely a list of references.
     if seen.is_text or (seen.marks == "," and "." in shown and not is_gaia_column(name)):
         return Reading(TEXT)
