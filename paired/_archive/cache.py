@@ -71,7 +71,7 @@ class Cache:
     @contextmanager
     def _connect(self) -> Iterator[sqlite3.Connection]:
         path = cache_folder(_FOLDER) / self._name
-        with closing(sqlite3.connect(path, _LOCK_PATIENCE_SECONDS)) as database, database:
+        with closing(sqlite3.connect(path, timeout=_LOCK_PATIENCE_SECONDS)) as database, database:
             database.execute(_CREATE)
             yield database
 

@@ -1,8 +1,8 @@
 """Annotate one span of one file. The same code runs here and on a Dask worker."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import count, islice
@@ -16,7 +16,7 @@ from paired._batch.notices import caught_warnings
 from paired._batch.store import Receipt
 from paired._columns.release import lacks_gaia, other_release
 from paired._columns.results import GAIA_STEP, own_columns
-from paired._core.errors import InputError
+from paired._core.errors import naming
 
 _WITNESS_ROWS = 10_000
 
@@ -51,7 +51,7 @@ def run_span(job: Job, span: Span, advance: Callable[[int], object] = int) -> Ou
             for number, chunk in enumerate(wanted, first):
                 if number in receipts or (number and not len(chunk)):
                     continue
-                with _naming(path):
+                with naming(path):
                     result = _score(job, chunk, witnesses)
                 if result is None:
                     return Outcome(needs_archive=True)
@@ -68,7 +68,7 @@ def fetch_file(job: Job, file: InputFile) -> Outcome:
     """Annotate a file whole. The archive's client has batches, and a cache to resume from."""
     with caught_warnings() as warnings:
         table = _io.read_table(file.path)
-        with _naming(file.path):
+        with naming(file.path):
             result = job.settings.annotate(table)
         return Outcome([job.store.save(f"{file.key}/whole", result, warnings)], warnings)
 
@@ -90,12 +90,3 @@ def _score(job: Job, chunk: Table, witnesses: Callable[[], Table]) -> Table | No
 def _first_rows(path: Path) -> Table:
     with closing(_io.read_chunks(path, rows=_WITNESS_ROWS)) as chunks:
         return next(chunks)
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    """Say which of the inputs a refusal is about."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error

@@ -1,6 +1,8 @@
 """The roots of everything that the package raises or warns."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from astropy.utils.exceptions import AstropyUserWarning
 
@@ -20,3 +22,12 @@ class PairedWarning(AstropyUserWarning):
 def warn(message: str) -> None:
     """Issue a `PairedWarning`."""
     warnings.warn(message, PairedWarning, stacklevel=3)
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Say which of several inputs a refusal is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from paired._columns.names import Choices, list_names
 from paired._columns.release import other_release
 from paired._columns.schema import REQUIRED_COLUMNS
 from paired._core.arrays import Floats
-from paired._core.errors import InputError
+from paired._core.errors import InputError, naming
 from paired._noise import cells
 from paired._noise.process import Points
 
@@ -78,23 +78,15 @@ def _file_chunks(
     # The first rows are read whole, to judge the table; after that, only the columns needed.
     with closing(_io.read_chunks(path, rows=1000)) as chunks:
         head = GaiaView(next(chunks), choices)
-    with _naming(path):
+    with naming(path):
         _check_stars(head, need_transits)
         wanted = _STAR_COLUMNS if head.name_of("bp_rp") else _STAR_COLUMNS + _BANDS
         names = {column: head.name_of(column) for column in wanted}
     for chunk in _io.read_chunks(path, rows=_CHUNK_ROWS, keep=set(names.values()).__contains__):
-        with _naming(path):
+        with naming(path):
             columns = _numbers(chunk, names)
         chunk.remove_columns(chunk.colnames)  # or a reference cycle keeps them in memory
         yield columns
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _check_stars(view: GaiaView, need_transits: bool) -> None:
