@@ -16,6 +16,9 @@ PathLike = str | os.PathLike[str]
 def cache_folder(name: str) -> Path:
     """One part of the package's cache, created if need be."""
     try:
+        # astropy passes over an XDG_CACHE_HOME that does not exist, and gigabytes would go home.
+        if (chosen := Path(os.environ.get("XDG_CACHE_HOME", ""))).is_absolute():
+            (chosen / "paired").mkdir(parents=True, exist_ok=True)
         folder = Path(get_cache_dir_path("paired")) / name
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
