@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from astropy.io.votable import tree
 from hypothesis import HealthCheck, settings
 
 from tests.offline import loopback_only
@@ -30,6 +31,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     os.environ["MPLBACKEND"] = "agg"
+    # Tests write VOTables with astropy, whose C writer overruns its buffer on a row of 256 bytes.
+    tree._has_c_tabledata_writer = False
     if not config.getoption("--remote-data"):
         loopback_only.install()
         # Its sitecustomize.py puts the same guard in every Python process that a test starts.

@@ -6,6 +6,7 @@ job is ever left behind on a server.
 
 import gzip
 import html
+import io
 import re
 import time
 import zlib
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 import requests
 import urllib3
+from astropy.io import votable
 from astropy.table import Table
 
 from paired._archive.adql import (
@@ -118,7 +120,7 @@ class Service:
     def _post(self, adql: str, upload: Table | None) -> tuple[requests.Response, bytes]:
         from pyvo.dal import TAPQuery
 
-        uploads = None if upload is None else {UPLOAD_NAME: upload}
+        uploads = None if upload is None else {UPLOAD_NAME: _safe_upload(upload)}
         request = TAPQuery(self._url, adql, maxrec=MAX_ROWS, uploads=uploads, session=self._session)
         response = None
         try:
@@ -179,3 +181,11 @@ def _download(response: Any) -> bytes:
         return gzip.decompress(body) if body.startswith(b"\x1f\x8b") else body
     except (EOFError, zlib.error) as error:
         raise OSError("the reply was cut short") from error
+
+
+def _safe_upload(table: Table) -> Table | io.BytesIO:
+    """astropy's C writer overruns its buffer on a row of 256 bytes, which only text can reach."""
+    if all(column.dtype.kind in "iuf" for column in table.itercols()):
+        return table
+    votable.from_table(table).to_xml(body := io.BytesIO(), _debug_python_based_parser=True)
+    return io.BytesIO(body.getvalue())

@@ -1,0 +1,18 @@
+import os
+import subprocess
+import sys
+
+CODE = """
+from astropy.table import Table
+from pyvo.dal.query import Upload
+from paired._archive.service import _safe_upload
+names = ["x" * length for length in range(150, 300)]
+sent = Upload("names", _safe_upload(Table({"name": names}))).fileobj()
+assert Table.read(sent, format="votable")["name"].tolist() == names
+"""
+
+
+def test_names_of_any_length_are_uploaded_without_harm_to_memory():
+    # Python's debugging allocator aborts on a write past the end of a block.
+    environment = {**os.environ, "PYTHONMALLOC": "debug"}
+    assert subprocess.call([sys.executable, "-c", CODE], env=environment) == 0
