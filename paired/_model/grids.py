@@ -8,6 +8,7 @@ from types import ModuleType
 import numpy as np
 
 from paired._core.arrays import Floats
+from paired._core.npz import array_names, read_array
 from paired._model.prior import DURATION_RANGE, MAX_LN_SIGMA_ERR, PERIOD_RANGE
 
 Array = np.ndarray
@@ -102,5 +103,5 @@ def table_path(name: str) -> Path:
 @cache
 def load_table(name: str) -> dict[str, np.ndarray]:
     """The arrays of one table."""
-    with np.load(table_path(name)) as arrays:
-        return dict(arrays)
+    path = table_path(name)
+    return {key: read_array(path, key) for key in array_names(path)}
