@@ -12,7 +12,7 @@ from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.settings import Choices
 from paired._core.units import split_heading
-from paired._model.prior import PERCENTILES, PERIOD_RANGE
+from paired._model.paper_prior import PERCENTILES, PERIOD_RANGE
 from paired._results.attach import result_column
 from paired._results.scores import VERDICT_COLUMN, read_findings
 from paired._tables.identifiers import read_source_ids, why_no_source_ids

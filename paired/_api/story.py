@@ -15,7 +15,7 @@ from paired._core.flags import OF_COMPANIONS, Flag
 from paired._core.gaia import CANDIDATE_PVALUE, sample_variance
 from paired._core.settings import DEFAULT_BELOW, Settings
 from paired._core.stars import Evidence, Scores, Stars, Verdict
-from paired._model.prior import K_RANGE, PERCENTILES
+from paired._model.paper_prior import K_RANGE, PERCENTILES
 from paired._results.scores import in_words
 from paired._scoring import score
 from paired._simulation.astrometry import possible_ruwe

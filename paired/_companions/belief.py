@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from paired._core.arrays import Floats
 from paired._core.gaia import absolute_magnitude
 from paired._core.stars import RowForRow
-from paired._model.prior import LIGHTEST_STAR, LOG_PERIOD_MEAN, LOG_PERIOD_WIDTH
+from paired._model.paper_prior import LIGHTEST_STAR, LOG_PERIOD_MEAN, LOG_PERIOD_WIDTH
 from paired._simulation.systems import (
     RESOLUTION,
     VISIBLE_LIGHT_RATIO,

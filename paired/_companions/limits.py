@@ -17,7 +17,7 @@ from paired._core.gaia import CANDIDATE_PVALUE, RELEASE
 from paired._core.runtime import progress_bar
 from paired._core.settings import Method
 from paired._core.stars import Stars
-from paired._model.prior import MAX_ECCENTRICITY, PERIOD_RANGE
+from paired._model.paper_prior import MAX_ECCENTRICITY, PERIOD_RANGE
 from paired._simulation import templates
 from paired._simulation.astrometry import Angles, RuweNoise, unit_wobble
 from paired._simulation.systems import (

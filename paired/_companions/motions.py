@@ -14,7 +14,12 @@ from paired._core.arrays import Floats
 from paired._core.gaia import RELEASE
 from paired._core.paths import atomic_path
 from paired._model.grids import load_table, table_path
-from paired._model.prior import CIRCULAR_PERIOD, MAX_ECCENTRICITY, period_quantiles, unit_velocity
+from paired._model.paper_prior import (
+    CIRCULAR_PERIOD,
+    MAX_ECCENTRICITY,
+    period_quantiles,
+    unit_velocity,
+)
 from paired._simulation.astrometry import Angles, centre_of_light, light_ratio_in_g, unit_wobble
 from paired._simulation.systems import (
     circular_speed,

@@ -21,7 +21,7 @@ from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE, RELEASE, is_partly_resolved
 from paired._core.runtime import for_blocks
 from paired._core.stars import Orbits, RowForRow, Scores, Stars
-from paired._model.prior import PERCENTILES
+from paired._model.paper_prior import PERCENTILES
 from paired._scoring.verdict import bits
 from paired._simulation import astrometry, templates
 from paired._simulation.astrometry import RuweNoise, centre_of_light, light_ratio_in_g

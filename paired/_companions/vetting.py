@@ -15,7 +15,7 @@ from paired._core.arrays import Bools, Floats, Ints
 from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE, is_partly_resolved, sample_variance
 from paired._core.stars import Scores, Stars, Verdict
-from paired._model.prior import CIRCULAR_PERIOD, LIGHTEST_STAR, MAX_ECCENTRICITY
+from paired._model.paper_prior import CIRCULAR_PERIOD, LIGHTEST_STAR, MAX_ECCENTRICITY
 from paired._simulation.astrometry import RuweNoise, without_fillers
 from paired._simulation.systems import (
     Measured,

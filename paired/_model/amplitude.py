@@ -20,7 +20,7 @@ from paired._core.gaia import (
     sample_variance,
 )
 from paired._model.grids import Array, Axis, load_table
-from paired._model.prior import K_RANGE, PERCENTILES
+from paired._model.paper_prior import K_RANGE, PERCENTILES
 
 # The table's axes. A star beyond one is read at its end, and a change here needs it rebuilt.
 TRANSIT_NODES = np.array([3, 4, 5, 7, 10, 13, 18, 25, 35, 50, 80, 140, 250])

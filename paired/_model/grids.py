@@ -9,7 +9,7 @@ import numpy as np
 
 from paired._core.arrays import Floats
 from paired._core.npz import array_names, read_array
-from paired._model.prior import DURATION_RANGE, MAX_LN_SIGMA_ERR, PERIOD_RANGE
+from paired._model.paper_prior import DURATION_RANGE, MAX_LN_SIGMA_ERR, PERIOD_RANGE
 
 Array = np.ndarray
 """NumPy's, or one of JAX's that stands in for it where a function takes `xp`."""

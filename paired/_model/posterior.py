@@ -23,7 +23,7 @@ from paired._core.runtime import for_blocks, load_jax
 from paired._model import grids
 from paired._model.amplitude import read_amplitude
 from paired._model.grids import Array, load_table
-from paired._model.prior import DURATION_RANGE, K_RANGE, MAX_LN_SIGMA_ERR, PERCENTILES
+from paired._model.paper_prior import DURATION_RANGE, K_RANGE, MAX_LN_SIGMA_ERR, PERCENTILES
 from paired._model.tail import blur_of, is_scorable, ln_scatter_ratio, signed_root
 
 __path__: list[str] = []  # pickles of release 0.1.0 look for a module within this one

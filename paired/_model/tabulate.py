@@ -13,7 +13,7 @@ from paired._core.paths import atomic_path
 from paired._core.runtime import for_blocks, load_jax
 from paired._model import amplitude, grids
 from paired._model.grids import Array, table_path
-from paired._model.prior import (
+from paired._model.paper_prior import (
     DURATION_RANGE,
     MAX_ECCENTRICITY,
     PERCENTILES,

@@ -8,7 +8,7 @@ import numpy as np
 
 from paired._core.arrays import Floats
 from paired._core.gaia import estimate_grvs
-from paired._model.prior import CIRCULAR_PERIOD, MAX_ECCENTRICITY, period_quantiles
+from paired._model.paper_prior import CIRCULAR_PERIOD, MAX_ECCENTRICITY, period_quantiles
 from paired._simulation.systems import (
     Companions,
     dwarf_photometry,

@@ -9,7 +9,7 @@ from astropy.table import Table
 from paired._core.flags import OF_COMPANIONS
 from paired._core.settings import Settings
 from paired._core.stars import Orbits
-from paired._model.prior import PERCENTILES
+from paired._model.paper_prior import PERCENTILES
 from paired._results.attach import attach, result_column
 from paired._results.summary import Summary
 from paired._tables.record import COMPANIONS_STEP, read_flags, read_result

@@ -11,7 +11,7 @@ from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.settings import Method, Settings
 from paired._core.stars import Evidence, RowForRow, Scores, Stars, Verdict
-from paired._model.prior import PERCENTILES
+from paired._model.paper_prior import PERCENTILES
 from paired._results.attach import attach, flags_column, result_column
 from paired._scoring.score import usable_amplitude
 from paired._tables.record import (

@@ -20,7 +20,7 @@ from paired._core.settings import Settings
 from paired._core.stars import Evidence, Scores, Stars
 from paired._model import log10_pvalue, semiamplitude
 from paired._model.amplitude import expected_range, shows_outlier
-from paired._model.prior import DURATION_RANGE, PERCENTILES, typical_duration
+from paired._model.paper_prior import DURATION_RANGE, PERCENTILES, typical_duration
 from paired._noise import NoiseEstimate, look_up, own_noise
 from paired._noise.own import epoch_noise, ln_epoch_ratio, stretch_quiet_half
 from paired._scoring.verdict import (

@@ -13,7 +13,7 @@ import numpy as np
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.gaia import MAX_PARALLAX, RELEASE, absolute_magnitude
 from paired._core.stars import RowForRow, Stars
-from paired._model.prior import eccentric_anomaly
+from paired._model.paper_prior import eccentric_anomaly
 from paired._simulation.systems import Companions, Hosts, light_ratio, semimajor_axis_of
 
 # Gaia's nominal scanning law, in days and radians.

@@ -20,7 +20,7 @@ from paired._core.gaia import (
     usable_transits,
 )
 from paired._core.stars import RowForRow, Scores, Stars
-from paired._model.prior import DURATION_RANGE, typical_duration
+from paired._model.paper_prior import DURATION_RANGE, typical_duration
 from paired._simulation.transits import independent_transits
 
 _YEAR = 365.2568983  # the period of a test mass at 1 AU from the Sun

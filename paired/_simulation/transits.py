@@ -11,7 +11,7 @@ import numpy as np
 from paired._core.arrays import Floats, Ints
 from paired._core.gaia import MAX_TRANSITS, MIN_TRANSITS, RELEASE
 from paired._core.runtime import load_jax
-from paired._model.prior import unit_velocity
+from paired._model.paper_prior import unit_velocity
 
 # Of 1,786 stars with N >= 3 from all over the sky (Gaia DR3: ESA/Gaia/DPAC).
 # tests/simulation/test_real_stars.py measures them again.

@@ -15,7 +15,7 @@ from paired._core.errors import InputError
 from paired._core.flags import OF_COMPANIONS
 from paired._core.paths import PathLike
 from paired._core.settings import Choices, MapChoice, Method
-from paired._model.prior import LIGHTEST_STAR
+from paired._model.paper_prior import LIGHTEST_STAR
 from paired._results.companions import PRIMARY_MASS
 from paired._scoring import score
 from paired._simulation.systems import circular_speed

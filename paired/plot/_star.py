@@ -10,7 +10,7 @@ from paired._core.gaia import CANDIDATE_PVALUE, catalog_error
 from paired._core.paths import PathLike
 from paired._core.stars import Evidence
 from paired._model import pvalue
-from paired._model.prior import LIGHTEST_STAR, PERCENTILES
+from paired._model.paper_prior import LIGHTEST_STAR, PERCENTILES
 from paired.plot._figure import saved_figure
 
 if TYPE_CHECKING:

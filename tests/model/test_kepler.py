@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from paired._model.prior import unit_velocity
+from paired._model.paper_prior import unit_velocity
 
 
 def slow_velocity(mean, e, omega):

@@ -8,7 +8,7 @@ from scipy import stats
 
 import paired
 from paired._core import runtime
-from paired._model.prior import unit_velocity
+from paired._model.paper_prior import unit_velocity
 from paired._simulation import transits
 from paired._simulation.systems import mass_ratio_of
 from tests.simulation import experiments, plain
