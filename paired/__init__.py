@@ -20,12 +20,12 @@ if TYPE_CHECKING:
     from paired import plot as plot
     from paired._api.companions import companions
     from paired._api.limits import companion_limits, semiamplitude_limits
+    from paired._api.pipeline import annotate
     from paired._api.population import binary_fraction, completeness
     from paired._api.query import Paired, PairedClass
     from paired._api.simulation import simulate, simulated_sky
     from paired._api.tables import PairedMixin, PairedQTable, PairedTable, read
     from paired._api.vetting import vet
-    from paired._api.way import annotate
     from paired._catalog import Catalog
     from paired._model import pvalue, semiamplitude
     from paired._noise import NoiseMap
@@ -75,7 +75,7 @@ _LAZY_NAMES = {
     "_api.vetting": ("vet",),
     "_results.population": ("BinaryFraction",),
     "_api.tables": ("PairedMixin", "PairedQTable", "PairedTable", "read"),
-    "_api.way": ("annotate",),
+    "_api.pipeline": ("annotate",),
 }
 
 
@@ -99,6 +99,7 @@ def __dir__() -> list[str]:
 # A pickle names the private module of each class and function in it. These are the modules of
 # earlier releases that are gone, each with where its public names are now.
 _MOVED = {
+    "_api.way": "_api.pipeline",
     "_columns": "_tables",
     "_columns.identifiers": "_tables.identifiers",
     "_core.config": "_core.settings",
@@ -111,7 +112,7 @@ _MOVED = {
     "_simulation.limits": "_api.limits",
     "_simulation.sky": "_api.simulation",
     "_table": "_api",
-    "_table.annotation": "_api.way",
+    "_table.annotation": "_api.pipeline",
     "_table.classes": "_api.tables",
     "_table.mixin": "_api.tables",
     "plot._catalog": "plot._comparisons",

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, ClassVar, Self, Unpack
 import numpy as np
 from astropy.table import Table
 
-from paired._api.way import (
+from paired._api.pipeline import (
     Counts,
-    Work,
-    apply_work,
+    Task,
+    apply_task,
     check_settings,
     close_stars,
     fill_gaps,
@@ -75,15 +75,15 @@ def companions(
     """
     columns = options.get("columns")
     options["columns"] = gaia_choices(columns, ("mass",))
-    work = CompanionsWork.of(check_settings(**options), mass, columns)
-    if is_lazy(table) and isinstance(work.mass, np.ndarray):
+    task = CompanionsTask.of(check_settings(**options), mass, columns)
+    if is_lazy(table) and isinstance(task.mass, np.ndarray):
         raise InputError("A table in partitions takes one mass for all, or a column of masses.")
-    return apply_work(work, table)
+    return apply_task(task, table)
 
 
 @dataclass(frozen=True)
-class CompanionsWork(Work):
-    """The work of `companions`."""
+class CompanionsTask(Task):
+    """The task of `companions`."""
 
     mass: float | Floats | None = None
     mass_choice: Choices | None = None  # what ``columns=`` says of the masses
@@ -91,7 +91,7 @@ class CompanionsWork(Work):
 
     @classmethod
     def of(cls, settings: Settings, mass: "Numbers | None", columns: Choices | None) -> Self:
-        """The work, with its mass checked before anything is fetched."""
+        """The task, with its mass checked before anything is fetched."""
         choice = {"mass": columns["mass"]} if columns and "mass" in columns else None
         if mass is None:
             return cls(settings, None, choice)

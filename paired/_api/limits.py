@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from paired._api.way import check_settings, open_stars
+from paired._api.pipeline import check_settings, open_stars
 from paired._companions.limits import (
     Geometry,
     mass_bounds,

@@ -8,8 +8,8 @@ import numpy as np
 from astropy.table import MaskedColumn, Table
 from astroquery.query import BaseVOQuery
 
+from paired._api.pipeline import check_settings, score_table
 from paired._api.tables import PairedTable
-from paired._api.way import check_settings, score_table
 from paired._archive import add_gaia
 from paired._archive.client import clear_cache
 from paired._archive.mirrors import Gaia, sign_in, sign_out

@@ -7,7 +7,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import MaskedColumn, Table
 
-from paired._api.way import check_settings
+from paired._api.pipeline import check_settings
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, warn
 from paired._core.gaia import RELEASE, estimate_grvs

@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from paired._api.companions import companions, with_astrometry
 from paired._api.limits import companion_limits, semiamplitude_limits
-from paired._api.way import open_stars
+from paired._api.pipeline import open_stars
 from paired._core.arrays import Bools, Floats
 from paired._core.flags import OF_COMPANIONS, Flag
 from paired._core.gaia import CANDIDATE_PVALUE, sample_variance

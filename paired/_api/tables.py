@@ -9,7 +9,14 @@ from astropy.table import QTable, Table
 from astropy.table.connect import TableRead, TableWrite
 
 from paired import _files
-from paired._api.way import Counts, Work, add_semiamplitudes, annotate, check_settings, score_table
+from paired._api.pipeline import (
+    Counts,
+    Task,
+    add_semiamplitudes,
+    annotate,
+    check_settings,
+    score_table,
+)
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.paths import PathLike
 from paired._core.settings import (
@@ -264,7 +271,7 @@ def read(path: PathLike, *, format: str | None = None) -> PairedTable:
 
 
 @dataclass(frozen=True)
-class CatalogMatch(Work):
+class CatalogMatch(Task):
     """The work of ``with_catalog``, for files of any size."""
 
     catalog: "Catalog"

@@ -8,7 +8,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from paired._api.companions import with_astrometry
-from paired._api.way import Counts, Work, apply_work, check_settings, close_stars, open_stars
+from paired._api.pipeline import Counts, Task, apply_task, check_settings, close_stars, open_stars
 from paired._companions.vetting import LEVELS, Reason, Vetting, vet_stars
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
@@ -111,7 +111,7 @@ def vet(
     """
     columns = options.get("columns")
     options["columns"] = gaia_choices(columns, _PHYSICAL)
-    return apply_work(VetWork.of(check_settings(**options), period, mass, columns), table)
+    return apply_task(VetTask.of(check_settings(**options), period, mass, columns), table)
 
 
 @dataclass(frozen=True)
@@ -141,8 +141,8 @@ class VetSummary:
 
 
 @dataclass(frozen=True)
-class VetWork(Work):
-    """The work of `vet`. A period or a mass that is not given comes from a column."""
+class VetTask(Task):
+    """The task of `vet`. A period or a mass that is not given comes from a column."""
 
     period: Floats | None = None
     mass: Floats | None = None
@@ -157,7 +157,7 @@ class VetWork(Work):
         mass: "Numbers | None",
         columns: Choices | None,
     ) -> Self:
-        """The work, with its arguments checked before anything is fetched."""
+        """The task, with its arguments checked before anything is fetched."""
         choices = {name: own for name, own in (columns or {}).items() if name in _PHYSICAL}
         if isinstance(period, str):
             choices["period"], period = period, None

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 from astropy.table import Table
 
 from paired import _files
-from paired._api.way import Work
+from paired._api.pipeline import Task
 from paired._batch.output import Receipt, Store
 from paired._core import __version__
 from paired._core.errors import InputError, PairedWarning, naming
@@ -25,7 +25,7 @@ MOST_ROWS = 1 << 19  # a power of two, as Parquet's row groups are
 _MOST_CELLS = 12_000_000
 
 
-def fingerprint(work: Work) -> str:
+def fingerprint(work: Task) -> str:
     """Text that changes with anything that could change a result."""
     values = {item.name: getattr(work.settings, item.name) for item in fields(work.settings)}
     values["noise_map"] = work.settings.noise_map.checksum
@@ -70,7 +70,7 @@ class Span(NamedTuple):
 class Job:
     """All that a worker needs to know, besides its span."""
 
-    work: Work
+    work: Task
     store: Store
     chunk_rows: int | None
     version: str = __version__
@@ -144,7 +144,7 @@ def fetch_file(job: Job, file: InputFile) -> Outcome:
         return Outcome([job.store.save(f"{file.key}/whole", result, warnings)], warnings)
 
 
-def _score(work: Work, chunk: Table) -> Table | None:
+def _score(work: Task, chunk: Table) -> Table | None:
     """The chunk with its results; None if that takes the archive."""
     work = work.for_rows(chunk)
     return None if work.needs_archive(chunk) else work.add_results(chunk)

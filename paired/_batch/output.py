@@ -19,7 +19,7 @@ import numpy as np
 from astropy.table import Table, vstack
 
 from paired import _files
-from paired._api.way import Counts
+from paired._api.pipeline import Counts
 from paired._core.errors import InputError, PairedError
 from paired._core.paths import PathLike, atomic_path, copy_access
 from paired._core.settings import Choices

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from astropy.table import Table
 
 from paired import _files
-from paired._api.way import Counts, Work
+from paired._api.pipeline import Counts, Task
 from paired._batch.chunks import (
     MOST_ROWS,
     InputFile,
@@ -44,7 +44,7 @@ class Result(NamedTuple):
 def run_files(
     inputs: Iterable[PathLike],
     output: PathLike,
-    work: Work,
+    work: Task,
     *,
     overwrite: bool = False,
     chunk_rows: int | None = None,

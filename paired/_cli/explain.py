@@ -43,8 +43,8 @@ def _explain(arguments: argparse.Namespace) -> int:
     """Print the story. The status is 1 if there is no such star."""
     from astropy.table import Table
 
+    from paired._api.pipeline import Task
     from paired._api.story import Story
-    from paired._api.way import Work
     from paired._files import read_table
     from paired._tables.physical import gaia_choices, read_masses
     from paired._tables.view import GaiaView
@@ -64,8 +64,8 @@ def _explain(arguments: argparse.Namespace) -> int:
     title = arguments.target or f"Row {arguments.row} of {arguments.table}"
     with conf.set_temp("progress", "never"):
         # The whole table shows best which column is which.
-        work = Work(read_settings(arguments)).for_table(table).for_rows(star)
-        story = Story.of(title, work.fill_gaps(star), work.settings, mass)
+        task = Task(read_settings(arguments)).for_table(table).for_rows(star)
+        story = Story.of(title, task.fill_gaps(star), task.settings, mass)
     print(story)
     if arguments.plot and story.is_scored:
         from paired.plot._star import save_story

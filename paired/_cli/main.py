@@ -64,7 +64,7 @@ def _start_quickly() -> None:
     For a short list of stars that would be a sixth of the time.
     """
     gc.disable()
-    import_module("paired._api.way")
+    import_module("paired._api.pipeline")
     gc.freeze()
     gc.enable()
     atexit.register(gc.freeze)

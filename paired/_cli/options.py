@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 from paired._core.errors import InputError
 
 if TYPE_CHECKING:
-    from paired._api.way import Work
+    from paired._api.pipeline import Task
     from paired._batch.run import Result
     from paired._core.settings import Settings
 
@@ -176,21 +176,21 @@ def add_large_input_options(parser: argparse.ArgumentParser) -> None:
 
 def read_settings(arguments: argparse.Namespace) -> "Settings":
     """The options that are named as `paired.annotate`'s arguments are, checked."""
-    from paired._api.way import check_settings
+    from paired._api.pipeline import check_settings
 
     names = inspect.signature(check_settings).parameters
     given = {name: value for name, value in vars(arguments).items() if name in names}
     return check_settings(fetch=not getattr(arguments, "offline", False), **given)
 
 
-def run_work(arguments: argparse.Namespace, work: "Work") -> "Result":
+def run_task(arguments: argparse.Namespace, task: "Task") -> "Result":
     """Take the inputs to the output as the options for large inputs ask, and give the summary."""
     from paired._batch import run_files
 
     result = run_files(
         arguments.inputs,
         arguments.output,
-        work,
+        task,
         overwrite=arguments.overwrite,
         chunk_rows=arguments.chunk_rows,
         workers=arguments.workers,

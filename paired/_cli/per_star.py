@@ -11,14 +11,14 @@ from paired._cli.options import (
     add_table_options,
     check_outputs,
     read_settings,
-    run_work,
+    run_task,
     say,
 )
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-    from paired._api.way import Work
+    from paired._api.pipeline import Task
 
 
 def add_annotate(commands: Commands) -> None:
@@ -46,9 +46,9 @@ def _add_semiamplitude_option(parser: argparse.ArgumentParser) -> None:
 
 
 def _annotate(arguments: argparse.Namespace) -> None:
-    from paired._api.way import Work
+    from paired._api.pipeline import Task
 
-    shown = _run(arguments, Work(read_settings(arguments)))
+    shown = _run(arguments, Task(read_settings(arguments)))
     if shown is not None:
         from paired.plot._scores import save_overview
 
@@ -78,11 +78,11 @@ def add_companions(commands: Commands) -> None:
 
 
 def _companions(arguments: argparse.Namespace) -> None:
-    from paired._api.companions import CompanionsWork
+    from paired._api.companions import CompanionsTask
     from paired._tables.physical import gaia_choices
 
     columns, arguments.columns = arguments.columns, gaia_choices(arguments.columns, ("mass",))
-    shown = _run(arguments, CompanionsWork.of(read_settings(arguments), arguments.mass, columns))
+    shown = _run(arguments, CompanionsTask.of(read_settings(arguments), arguments.mass, columns))
     if shown is not None:
         from paired.plot._companions import save_companions
 
@@ -116,13 +116,13 @@ def _number_or_name(text: str) -> float | str:
 
 
 def _vet(arguments: argparse.Namespace) -> None:
-    from paired._api.vetting import VetWork
+    from paired._api.vetting import VetTask
     from paired._tables.physical import gaia_choices
 
     columns = arguments.columns
     arguments.columns = gaia_choices(columns, ("period", "mass"))
-    work = VetWork.of(read_settings(arguments), arguments.period, arguments.mass, columns)
-    if shown := _run(arguments, work):
+    task = VetTask.of(read_settings(arguments), arguments.period, arguments.mass, columns)
+    if shown := _run(arguments, task):
         from paired.plot._companions import vetting
         from paired.plot._figure import saved_figure
 
@@ -130,12 +130,12 @@ def _vet(arguments: argparse.Namespace) -> None:
             vetting(shown[0], ax=axes[0]).set_title(shown[1])
 
 
-def _run(arguments: argparse.Namespace, work: "Work") -> "tuple[Table, str] | None":
-    """Do the work and say what came of it. If a figure is wanted, give its rows and title."""
+def _run(arguments: argparse.Namespace, task: "Task") -> "tuple[Table, str] | None":
+    """Do the task and say what came of it. If a figure is wanted, give its rows and title."""
     from paired._batch import read_sample
 
     check_outputs(arguments, table=False)
-    summary, table = run_work(arguments, work)
+    summary, table = run_task(arguments, task)
     if not arguments.plot:
         return None
     rows = summary.rows
@@ -157,8 +157,8 @@ def add_demo(commands: Commands) -> None:
 def _demo(arguments: argparse.Namespace) -> None:
     """Simulate, annotate and report."""
     from paired import _files
+    from paired._api.pipeline import annotate
     from paired._api.simulation import simulated_sky
-    from paired._api.way import annotate
     from paired._results.summary import Summary
     from paired._validation import describe_recovery
     from paired.plot._scores import save_overview

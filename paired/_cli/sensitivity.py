@@ -200,14 +200,14 @@ def add_validate(commands: Commands) -> None:
 
 def _validate(arguments: argparse.Namespace) -> None:
     """Print the comparison; ``-o`` takes the scored stars."""
-    from paired._api.way import Work
+    from paired._api.pipeline import Task
     from paired._files import write_table
     from paired._validation import compare
 
     check_outputs(arguments)
     settings = read_settings(arguments)
-    work = Work(replace(settings, fetch=settings.fetch and not arguments.gaia))
-    scored = work(_read_known(arguments))
+    task = Task(replace(settings, fetch=settings.fetch and not arguments.gaia))
+    scored = task(_read_known(arguments))
     report = compare(
         scored, known_k=arguments.known_k, group_by=arguments.group_by, columns=arguments.columns
     )

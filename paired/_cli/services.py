@@ -20,7 +20,7 @@ from paired._cli.options import (
     add_service_options,
     check_outputs,
     read_settings,
-    run_work,
+    run_task,
     say,
 )
 from paired._core import __version__
@@ -211,7 +211,7 @@ def _match(arguments: argparse.Namespace) -> None:
     check_target(arguments.output, overwrite=arguments.overwrite)  # before hours of indexing
     settings, catalog = read_settings(arguments), _open_catalog(arguments)
     stamp = f"{catalog.path} {catalog.path.stat().st_mtime_ns}"
-    run_work(arguments, CatalogMatch(settings, catalog, stamp))
+    run_task(arguments, CatalogMatch(settings, catalog, stamp))
 
 
 def _cone(arguments: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ from astropy.table import Row, Table
 
 from paired._api.companions import with_astrometry
 from paired._api.limits import companion_limits
-from paired._api.way import check_settings, open_stars
+from paired._api.pipeline import check_settings, open_stars
 from paired._companions.belief import visible_mass
 from paired._companions.orbit import Clues, period_mass_plane
 from paired._core.arrays import Floats

@@ -11,7 +11,7 @@ from astropy.table import Table
 
 import paired
 from paired import Paired, PairedError, PairedTable, conf
-from paired._api.way import Work, check_settings
+from paired._api.pipeline import Task, check_settings
 from paired._archive import mirrors
 from paired._batch.chunks import fingerprint
 from paired._cli.main import main
@@ -150,7 +150,7 @@ def test_any_other_server_is_asked_about(broken, in_environment, monkeypatch, ca
 
 def test_a_password_in_the_url_is_used_but_is_in_no_job(archive):
     url = archive.url.replace("//", f"//me:{SECRET}@")
-    work = Work(check_settings(tap_url=url))
+    work = Task(check_settings(tap_url=url))
     with conf.set_temp("tap_url", url):
         assert SECRET not in f"{fingerprint(work)} {pickle.dumps(work)} {work}"
     work(Table({"source_id": IDS}))

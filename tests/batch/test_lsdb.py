@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import paired
-from paired._api import way
+from paired._api import pipeline
 
 
 @pytest.fixture(scope="module")
@@ -45,8 +45,8 @@ def assert_same(result, expected):
 
 
 def test_a_catalog_comes_back_lazily(lsdb, catalog, frame, monkeypatch):
-    lengths, score = [], way.score_table
-    monkeypatch.setattr(way, "score_table", lambda t, s: lengths.append(len(t)) or score(t, s))
+    lengths, score = [], pipeline.score_table
+    monkeypatch.setattr(pipeline, "score_table", lambda t, s: lengths.append(len(t)) or score(t, s))
     scored = paired.annotate(catalog)
     assert type(scored) is lsdb.Catalog and scored.npartitions > 1
     assert not any(lengths)

@@ -10,7 +10,7 @@ from filelock import FileLock
 
 import paired
 from paired import _files
-from paired._api import way
+from paired._api import pipeline
 from tests.batch.helpers import annotate, finished_parts, wait_for
 from tests.files.tables import cells
 
@@ -18,8 +18,8 @@ from tests.files.tables import cells
 @pytest.fixture
 def scored(monkeypatch):
     """The number of rows in each chunk that is scored."""
-    lengths, score = [], way.score_table
-    monkeypatch.setattr(way, "score_table", lambda t, s: lengths.append(len(t)) or score(t, s))
+    lengths, score = [], pipeline.score_table
+    monkeypatch.setattr(pipeline, "score_table", lambda t, s: lengths.append(len(t)) or score(t, s))
     return lengths
 
 
@@ -125,8 +125,8 @@ def test_a_part_that_was_cut_short_is_done_again(source, expected, tmp_path, sco
 
 
 def test_an_input_that_changes_during_the_run(source, tmp_path, capsys, monkeypatch):
-    score = way.score_table
-    monkeypatch.setattr(way, "score_table", lambda t, s: source.touch() or score(t, s))
+    score = pipeline.score_table
+    monkeypatch.setattr(pipeline, "score_table", lambda t, s: source.touch() or score(t, s))
     assert annotate(source, output=tmp_path / "out.fits") == 1
     assert "changed while it was being read" in capsys.readouterr().err
 

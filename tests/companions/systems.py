@@ -4,7 +4,7 @@ import numpy as np
 from astropy.table import Table, vstack
 
 import paired
-from paired._api.way import check_settings, open_stars
+from paired._api.pipeline import check_settings, open_stars
 from paired._companions.orbit import Clues
 from paired._core.gaia import catalog_error, estimate_grvs
 from paired._scoring import score

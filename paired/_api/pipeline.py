@@ -150,7 +150,7 @@ def annotate(
         radius=radius,
         epoch=epoch,
     )
-    return apply_work(Work(settings), table)
+    return apply_task(Task(settings), table)
 
 
 def check_settings(
@@ -203,10 +203,10 @@ class Counts(Protocol):
 
 
 @dataclass(frozen=True)
-class Work:
+class Task:
     """What is done to a table, row for row: whole, in chunks, or on a Dask worker.
 
-    As it stands it is the work of `paired.annotate`. A subclass adds other results, and holds its
+    As it stands it is the task of `paired.annotate`. A subclass adds other results, and holds its
     own options in fields whose ``repr`` tells them apart.
     """
 
@@ -215,21 +215,21 @@ class Work:
 
     def __call__(self, table: Table) -> Table:
         """The whole job. The result shares the data of the table's own columns."""
-        work = self.for_table(table)
-        return work.add_results(work.fill_gaps(table))
+        task = self.for_table(table)
+        return task.add_results(task.fill_gaps(table))
 
     def for_table(self, table: Table) -> Self:
-        """The work once it is decided which of the table's columns is which."""
+        """The task once it is decided which of the table's columns is which."""
         return replace(self, settings=settle_columns(table, self.settings))
 
     def for_rows(self, rows: Table) -> Self:
-        """The work for any chunk of the table whose first rows `for_table` was given."""
+        """The task for any chunk of the table whose first rows `for_table` was given."""
         layout = self.settings.columns
         assert isinstance(layout, Layout)
         return replace(self, settings=replace(self.settings, columns=layout.for_rows(rows)))
 
     def with_notes(self, by_default: bool) -> Self:
-        """The same work, giving notes or not to every part of a table, unless the user chose."""
+        """The same task, giving notes or not to every part of a table, unless the user chose."""
         if self.settings.notes is not None:
             return self
         return replace(self, settings=replace(self.settings, notes=by_default))
@@ -337,13 +337,13 @@ def _warn_of_unit(stars: Stars, view: GaiaView) -> None:
         )
 
 
-def apply_work(work: Work, table: TableT) -> TableT:
-    """Any kind of table with the work's results: at once, or lazily if the table is lazy."""
+def apply_task(task: Task, table: TableT) -> TableT:
+    """Any kind of table with the task's results: at once, or lazily if the table is lazy."""
     if not _is_a(table, "astropy.table", "Table"):
-        work = work.with_notes(True)  # a frame may be one partition of many, which must match
+        task = task.with_notes(True)  # a frame may be one partition of many, which must match
     if is_lazy(table):
-        return _apply_lazily(work, table)
-    return like_input(work(as_table(table).copy()), table)
+        return _apply_lazily(task, table)
+    return like_input(task(as_table(table).copy()), table)
 
 
 def is_lazy(table: object) -> bool:
@@ -356,14 +356,14 @@ def _is_a(table: object, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(table, getattr(sys.modules[module], name))
 
 
-def _apply_lazily(work: Work, partitioned: Any) -> Any:
-    # The map goes with the work, since a worker may not see the same files or settings.
+def _apply_lazily(task: Task, partitioned: Any) -> Any:
+    # The map goes with the task, since a worker may not see the same files or settings.
     empty = partitioned.meta if _is_a(partitioned, "lsdb", "Catalog") else partitioned._meta
     # Which column is which must not differ between partitions, so their names alone decide.
-    on_partition = partial(_apply_to_partition, work=work.for_table(as_table(empty)))
+    on_partition = partial(_apply_to_partition, task=task.for_table(as_table(empty)))
     return partitioned.map_partitions(on_partition, meta=on_partition(empty))
 
 
-def _apply_to_partition(part: TableT, work: Work) -> TableT:
+def _apply_to_partition(part: TableT, task: Task) -> TableT:
     rows = as_table(part).copy()
-    return like_input(work.for_rows(rows).add_results(rows), part)
+    return like_input(task.for_rows(rows).add_results(rows), part)
