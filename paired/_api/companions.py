@@ -1,41 +1,48 @@
 """`companions`: the period and mass of each star's companion, for any kind of table."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Self, Unpack
+from typing import ClassVar, Self
 
-import numpy as np
 from astropy.table import Table
 
 from paired._api.pipeline import (
     Counts,
+    Options,
     Task,
     apply_task,
-    check_settings,
     close_stars,
     fill_gaps,
-    is_lazy,
     needs_archive,
     open_stars,
+    settings_of,
 )
 from paired._companions.orbit import describe_companions
-from paired._core.arrays import Floats
-from paired._core.errors import InputError
-from paired._core.settings import Choices, Settings
+from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._core.stars import Stars
 from paired._results.companions import CompanionSummary, attach_orbits
 from paired._scoring import score
 from paired._tables.frames import TableT
-from paired._tables.physical import column_name, gaia_choices, read_argument, read_masses
+from paired._tables.physical import Given, Numbers
 from paired._tables.record import COMPANIONS_STEP
 from paired._tables.view import GaiaView
 
-if TYPE_CHECKING:
-    from paired._api.tables import AnnotateOptions
-    from paired._tables.physical import Numbers
-
 
 def companions(
-    table: TableT, *, mass: "Numbers | None" = None, **options: Unpack["AnnotateOptions"]
+    table: TableT,
+    *,
+    mass: "Numbers | None" = None,
+    fetch: bool = True,
+    fetch_all: bool = False,
+    method: Method = "all",
+    noise_map: MapChoice = None,
+    spread: bool = True,
+    semiamplitude_below: float = DEFAULT_BELOW,
+    notes: bool | None = None,
+    columns: Choices | None = None,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
+    overwrite_columns: bool = False,
 ) -> TableT:
     """Add the period and mass of each star's companion, from its velocity scatter and ``ruwe``.
 
@@ -47,8 +54,10 @@ def companions(
     mass : float, array-like or `~astropy.units.Quantity`, optional
         The primaries' masses. The default is the column ``mass``, or the one that
         ``columns={"mass": ...}`` names. A star without one gets a rough value from its colour.
-    **options
-        Those of `annotate`.
+    method, noise_map, spread, semiamplitude_below, notes, columns, overwrite_columns
+        As for `annotate`.
+    fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
 
     Returns
     -------
@@ -73,30 +82,21 @@ def companions(
     >>> print(f"{paired.companions(star)['companion_mass_p50'][0]:.1f} solar masses")
     0.4 solar masses
     """
-    columns = options.get("columns")
-    options["columns"] = gaia_choices(columns, ("mass",))
-    task = CompanionsTask.of(check_settings(**options), mass, columns)
-    if is_lazy(table) and isinstance(task.mass, np.ndarray):
-        raise InputError("A table in partitions takes one mass for all, or a column of masses.")
-    return apply_task(task, table)
+    return apply_task(CompanionsTask.of(locals()), table)
 
 
 @dataclass(frozen=True)
 class CompanionsTask(Task):
     """The task of `companions`."""
 
-    mass: float | Floats | None = None
-    mass_choice: Choices | None = None  # what ``columns=`` says of the masses
+    mass: Given
     summary: ClassVar[type[Counts]] = CompanionSummary
 
     @classmethod
-    def of(cls, settings: Settings, mass: "Numbers | None", columns: Choices | None) -> Self:
-        """The task, with its mass checked before anything is fetched."""
-        choice = {"mass": columns["mass"]} if columns and "mass" in columns else None
-        if mass is None:
-            return cls(settings, None, choice)
-        masses = read_argument(mass, "mass", gaps=np.size(mass) > 1)
-        return cls(settings, float(masses[0]) if len(masses) == 1 else masses, choice)
+    def of(cls, options: Options) -> Self:
+        """The task that the arguments of `companions` ask for."""
+        settings = settings_of(options, ("mass",))
+        return cls(settings, Given.of("mass", options["mass"], options["columns"]))
 
     def needs_archive(self, table: Table) -> bool:
         """Whether the table lacks what scoring needs, or the astrometry."""
@@ -111,7 +111,7 @@ class CompanionsTask(Task):
         view = GaiaView(table, self.settings.columns)
         stars = open_stars(view, self.settings.method)
         scores = score(stars, self.settings)
-        masses = read_masses(GaiaView(table, self.mass_choice), self.mass)
+        masses = self.mass.read(table)
         orbits = describe_companions(with_astrometry(stars, view, self.settings), scores, masses)
         scores = replace(scores, flags=scores.flags | orbits.flags)
         scored = close_stars(view, scores, self.settings, COMPANIONS_STEP)
@@ -124,9 +124,10 @@ class CompanionsTask(Task):
         return self.settings
 
     def _origin_of_mass(self, table: Table) -> dict[str, object]:
-        if self.mass is None:
-            return {"mass_column": column_name(table, "mass", self.mass_choice)}
-        return {"mass": self.mass if isinstance(self.mass, float) else "given for each star"}
+        if self.mass.values is None:
+            return {"mass_column": self.mass.column(table)}
+        is_one = not self.mass.is_for_each_row
+        return {"mass": float(self.mass.values[0]) if is_one else "given for each star"}
 
 
 def with_astrometry(stars: Stars, view: GaiaView, settings: Settings) -> Stars:

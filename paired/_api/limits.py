@@ -1,11 +1,21 @@
 """Which semi-amplitudes and companion masses a star's scatter allows."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from astropy.table import Column, MaskedColumn, Table
 
-from paired._api.pipeline import check_settings, open_stars
+from paired._api.pipeline import (
+    Counts,
+    FollowUp,
+    Options,
+    apply_task,
+    empty_partition,
+    is_lazy,
+    open_stars,
+)
 from paired._companions.limits import (
     Geometry,
     mass_bounds,
@@ -14,32 +24,27 @@ from paired._companions.limits import (
     twin_above_semiamplitude,
 )
 from paired._core.arrays import Bools, Floats
-from paired._core.errors import InputError, warn
+from paired._core.errors import InputError
 from paired._core.flags import Flag
-from paired._core.settings import Choices, MapChoice, Method, Settings
+from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._core.stars import Stars
 from paired._results.attach import attach, flags_column, result_column
-from paired._results.scores import method_of
+from paired._results.summary import LimitsSummary
 from paired._scoring import score
 from paired._simulation.systems import Measured
-from paired._tables.frames import TableLike, TableT, as_table, like_input
+from paired._tables.frames import TableLike, TableT, as_frame, as_table
 from paired._tables.physical import (
+    Given,
     Numbers,
     check_level,
     exact_ids,
-    gaia_choices,
     read_argument,
-    read_column,
-    read_masses,
     read_optional,
 )
-from paired._tables.record import FLAGS_COLUMN, LIMITS_STEP, read_provenance
-from paired._tables.schema import REQUIRED_COLUMNS
-from paired._tables.view import GaiaView, other_release
+from paired._tables.record import FLAGS_COLUMN, LIMITS_STEP
 
 _PERIODS = np.geomspace(1, 1e4, 17)
 _MOST_ROWS = 20_000_000
-CURE = "paired.annotate fetches Gaia's columns for a table of ids, names or positions."
 
 
 def semiamplitude_limits(
@@ -51,17 +56,22 @@ def semiamplitude_limits(
     spread: bool = True,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
+    fetch: bool = True,
+    fetch_all: bool = False,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
 ) -> TableT:
     """Add an upper limit on each star's semi-amplitude K, for periods of 1 to 800 days.
 
     Parameters
     ----------
-    stars : `~astropy.table.Table`, `~astropy.table.QTable` or `~pandas.DataFrame`
-        Stars with Gaia's columns, such as a result of `annotate`.
+    stars : table
+        Anything that `annotate` takes, or gives. Columns that are fetched stay in the result.
     level : float
         The confidence. An orbit at the limit would have given more scatter than the star shows at
         least this often.
-    method, noise_map, spread, columns, overwrite_columns
+    method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
 
     Returns
@@ -71,26 +81,43 @@ def semiamplitude_limits(
         Unless `method` is "paper", ``twin_allowed`` says whether a companion of like brightness
         may hide above the limit, since its lines blend with the star's and cancel their motion.
     """
-    check_level(level)
-    gaia, settings = reopen(stars, method, noise_map, spread, columns)
-    # K does not depend on the mass, so a column of that name must not get in the way.
-    known, sample = measure(gaia, 1.0, settings)
-    limit = semiamplitude_bounds(sample, level, method)
+    return apply_task(SemiamplitudeLimitsTask.of(locals()), stars)
 
-    description = f"Upper limit ({level:.4g}) on K, for periods of 1 to 800 days"
-    column = result_column(limit, description, "spect.dopplerVeloc.opt;stat.max", "km / s")
-    added = {"rv_semiamp_max": column}
-    if method != "paper":
-        added["twin_allowed"] = _twin_column(twin_above_semiamplitude(known, sample, level), limit)
-    record = {"level": float(level), **settings.record}
-    result = attach(
-        gaia.table.copy(),
-        added,
-        step=LIMITS_STEP,
-        settings=record,
-        overwrite=overwrite_columns,
-    )
-    return like_input(result, stars)
+
+@dataclass(frozen=True)
+class SemiamplitudeLimitsTask(FollowUp):
+    """The task of `semiamplitude_limits`."""
+
+    level: float
+    summary: ClassVar[type[Counts]] = LimitsSummary
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        """The task that the arguments of `semiamplitude_limits` ask for."""
+        check_level(options["level"])
+        return cls.having(options, float(options["level"]))
+
+    def add_results(self, table: Table) -> Table:
+        """A table that has Gaia's values, with its limits."""
+        level, settings = self.level, self.settings
+        known = open_stars(self.view(table), settings.method)
+        # K does not depend on the mass, so a column of that name must not get in the way.
+        sample = measure(known, np.ones(len(known)), settings)
+        limit = semiamplitude_bounds(sample, level, settings.method)
+
+        description = f"Upper limit ({level:.4g}) on K, for periods of 1 to 800 days"
+        column = result_column(limit, description, "spect.dopplerVeloc.opt;stat.max", "km / s")
+        added = {"rv_semiamp_max": column}
+        if settings.method != "paper":
+            twin = twin_above_semiamplitude(known, sample, level)
+            added["twin_allowed"] = _twin_column(twin, limit)
+        return attach(
+            table,
+            added,
+            step=LIMITS_STEP,
+            settings={"level": level, **settings.record},
+            overwrite=settings.overwrite_columns,
+        )
 
 
 def companion_limits(
@@ -105,6 +132,12 @@ def companion_limits(
     noise_map: MapChoice = None,
     spread: bool = True,
     columns: Choices | None = None,
+    overwrite_columns: bool = False,
+    fetch: bool = True,
+    fetch_all: bool = False,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
 ) -> Table:
     """The companion masses that each star's scatter allows, against period.
 
@@ -113,8 +146,8 @@ def companion_limits(
 
     Parameters
     ----------
-    stars : `~astropy.table.Table`, `~astropy.table.QTable` or `~pandas.DataFrame`
-        Stars with Gaia's columns, such as a result of `annotate`.
+    stars : table
+        Anything that `annotate` takes, or gives.
     period : array-like, `~astropy.units.Quantity` or str, optional
         Periods in days, or the name of a column that gives each star its own. The default is 17
         periods from 1 to 10,000 days.
@@ -126,7 +159,7 @@ def companion_limits(
         In degrees: 90 for a transiting companion. The default is a random orientation.
     level : float
         The confidence of each of the two limits.
-    method, noise_map, spread, columns
+    method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
 
     Returns
@@ -137,94 +170,114 @@ def companion_limits(
         ``companion_mass_median`` and ``companion_mass_min``: what would explain their scatter.
         Unless `method` is "paper", ``twin_allowed`` says whether a companion of like brightness
         may hide above the limit, since its lines and its light blend with the star's.
+        For a Dask DataFrame or an LSDB catalogue it is a Dask DataFrame, not yet computed.
     """
-    check_level(level)
-    orbits = Geometry(
-        read_optional(eccentricity, "eccentricity"),
-        read_optional(inclination, "inclination"),
-    )
-    if orbits.inclination in (0, 180):
-        raise InputError("A face-on orbit moves no lines, so it has no limit. Change inclination.")
-    gaia, settings = reopen(stars, method, noise_map, spread, columns)
-    known, sample = measure(gaia, mass, settings)
-    periods = _read_periods(gaia.table, period)
-    masses, ruled_out = mass_bounds(known, sample, periods, orbits, level, method)
-    least, median, most = masses.reshape(3, -1)
-
-    star = np.repeat(np.arange(len(sample)), periods.shape[1])
-    added = {"star": Column(star, description="Index of the star in the table given")}
-    if (ids := exact_ids(gaia)) is not None:
-        mask = np.ma.getmaskarray(ids)[star]
-        added["source_id"] = result_column(ids.data[star], "Gaia DR3 id", "meta.id", mask=mask)
-    added |= {
-        "mass": _mass_column(sample.hosts.mass[star], "The primary's mass, as given or estimated"),
-        "period": result_column(periods.flatten(), "Orbital period", "time.period", "d"),
-        "companion_mass_min": _mass_column(least, f"Lower limit ({level:.4g})"),
-        "companion_mass_median": _mass_column(median, "The mass that best explains the scatter"),
-        "companion_mass_max": _mass_column(most, f"Upper limit ({level:.4g})"),
-    }
-    if method != "paper":
-        twin = twin_above_mass(known, sample, periods, masses[2], orbits, level)
-        added["twin_allowed"] = _twin_column(twin.ravel(), most)
-    added[FLAGS_COLUMN] = flags_column(sample.flags[star] | ruled_out.ravel() * Flag.OTHER_PERIOD)
-    record = {
-        "level": float(level),
-        "eccentricity": orbits.eccentricity,
-        "inclination": orbits.inclination,
-        **settings.record,
-    }
-    return attach(Table(), added, step="companion_limits", settings=record)
+    task = CompanionLimitsTask.of(locals())
+    return _limits_lazily(task, stars) if is_lazy(stars) else task(as_table(stars))
 
 
-def reopen(
-    stars: object, method: Method, noise_map: MapChoice, spread: bool, columns: Choices | None
-) -> tuple[GaiaView, Settings]:
-    """A table of DR3 stars, under any choice of columns that scored it before, and the settings."""
-    of_gaia = gaia_choices(columns, ("mass",))
-    settings = check_settings(method=method, noise_map=noise_map, spread=spread, columns=of_gaia)
-    table = as_table(stars)
-    earlier = read_provenance(table).get("pvalues", {})
-    checksum = replace(settings, method=method_of(table)).record["noise_map"]
-    if noise_map is None and earlier.get("noise_map", checksum) != checksum:
-        warn(
-            "The table was scored with another noise map than the default one, which is used now. "
-            "Choose with noise_map= (--noise-map)."
+@dataclass(frozen=True)
+class CompanionLimitsTask(FollowUp):
+    """The task of `companion_limits`. Its result is a new table, with several rows a star."""
+
+    level: float
+    orbits: Geometry
+    period: Floats | str  # those that every star gets, or the column that gives each its own
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        """The task that the arguments of `companion_limits` ask for."""
+        check_level(options["level"])
+        orbits = Geometry(
+            read_optional(options["eccentricity"], "eccentricity"),
+            read_optional(options["inclination"], "inclination"),
         )
-    if spread and earlier.get("spread") is False:
-        warn(
-            "The table was scored without the spread in noise, which is allowed for now. "
-            "To leave it out here too, give spread=False (--no-spread)."
-        )
-    kept = {
-        key: own for key, own in earlier.get("chosen", {}).items() if own in (None, *table.columns)
-    }
-    view = GaiaView(table, {**kept, **(columns or {})})
-    if why := other_release(table, view.choices):
-        raise InputError(f"The table is from {why}, not DR3. {CURE}")
-    return view, settings
+        if orbits.inclination in (0, 180):
+            raise InputError(
+                "A face-on orbit moves no lines, so it has no limit. Change inclination."
+            )
+        period = _PERIODS if options["period"] is None else options["period"]
+        if not isinstance(period, str):
+            period = read_argument(period, "period")
+        return cls.having(options, float(options["level"]), orbits, period)
+
+    def add_results(self, table: Table) -> Table:
+        """The limits for a table that has Gaia's values."""
+        level, orbits, method = self.level, self.orbits, self.settings.method
+        gaia = self.view(table)
+        known = open_stars(gaia, method)
+        sample = measure(known, self.mass.read(table), self.settings)
+        periods = self._periods(table)
+        masses, ruled_out = mass_bounds(known, sample, periods, orbits, level, method)
+        least, median, most = masses.reshape(3, -1)
+
+        star = np.repeat(np.arange(len(sample)), periods.shape[1])
+        added = {"star": Column(star, description="Index of the star in the table given")}
+        if (ids := exact_ids(gaia)) is not None:
+            mask = np.ma.getmaskarray(ids)[star]
+            added["source_id"] = result_column(ids.data[star], "Gaia DR3 id", "meta.id", mask=mask)
+        primary = sample.hosts.mass[star]
+        added |= {
+            "mass": _mass_column(primary, "The primary's mass, as given or estimated"),
+            "period": result_column(periods.flatten(), "Orbital period", "time.period", "d"),
+            "companion_mass_min": _mass_column(least, f"Lower limit ({level:.4g})"),
+            "companion_mass_median": _mass_column(
+                median, "The mass that best explains the scatter"
+            ),
+            "companion_mass_max": _mass_column(most, f"Upper limit ({level:.4g})"),
+        }
+        if method != "paper":
+            twin = twin_above_mass(known, sample, periods, masses[2], orbits, level)
+            added["twin_allowed"] = _twin_column(twin.ravel(), most)
+        flags = sample.flags[star] | ruled_out.ravel() * Flag.OTHER_PERIOD
+        added[FLAGS_COLUMN] = flags_column(flags)
+        record = {
+            "level": level,
+            "eccentricity": orbits.eccentricity,
+            "inclination": orbits.inclination,
+            **self.settings.record,
+        }
+        return attach(Table(), added, step="companion_limits", settings=record)
+
+    def _periods(self, table: Table) -> Floats:
+        """One row of periods for each star."""
+        if isinstance(self.period, str):
+            return Given.of("period", self.period, None).read(table)[:, None]
+        if len(table) * len(self.period) > _MOST_ROWS:
+            raise InputError(
+                f"{len(table):,} stars at {len(self.period):,} periods make over {_MOST_ROWS:,} "
+                "rows. Use fewer; or, to give each star its own period, pass the name of that "
+                "column."
+            )
+        return np.tile(self.period, (len(table), 1))
 
 
-def measure(gaia: GaiaView, mass: "Numbers | None", settings: Settings) -> tuple[Stars, Measured]:
-    """Every row, scored as `annotate` scores it."""
-    if gaia.lacking(REQUIRED_COLUMNS):
-        gaia.require(REQUIRED_COLUMNS, CURE)
-    stars = open_stars(gaia, settings.method)
-    scores = score(stars, replace(settings, semiamplitude_below=None))
-    bunched = settings.method != "paper"
-    return stars, Measured.of(stars, scores, read_masses(gaia, mass), bunched)
+def _limits_lazily(task: CompanionLimitsTask, partitioned: Any) -> Any:
+    """A Dask DataFrame of limits, whose ``star`` counts on from one partition to the next."""
+    from dask import dataframe, delayed
+
+    empty = as_table(empty_partition(partitioned))
+    task = task.for_partitions(empty)
+    like = as_frame(task.add_results(empty))
+    limits = delayed(partial(_partition_limits, task=task, like=like))
+    parts, first = [], 0
+    for part in partitioned.to_delayed():
+        parts.append(limits(part, first))
+        first = first + delayed(len)(part)
+    return dataframe.from_delayed(parts, meta=like)
 
 
-def _read_periods(table: Table, period: "Numbers | str | None") -> Floats:
-    """One row of periods for each star."""
-    if isinstance(period, str):
-        return read_column(table, "period", {"period": period})[:, None]
-    shared = _PERIODS if period is None else read_argument(period, "period")
-    if len(table) * len(shared) > _MOST_ROWS:
-        raise InputError(
-            f"{len(table):,} stars at {len(shared):,} periods make over {_MOST_ROWS:,} rows. Use "
-            "fewer; or, to give each star its own period, pass the name of that column."
-        )
-    return np.tile(shared, (len(table), 1))
+def _partition_limits(part: TableLike, first: int, *, task: CompanionLimitsTask, like: Any) -> Any:
+    rows = as_table(part)
+    limits = as_frame(task.for_rows(rows).add_results(rows))
+    limits["star"] += first
+    # Ids may be unreadable in one partition alone.
+    return limits.reindex(columns=like.columns).astype(like.dtypes)
+
+
+def measure(stars: Stars, masses: Floats, settings: Settings) -> Measured:
+    """Every star, scored as `annotate` scores it."""
+    return Measured.of(stars, score(stars, settings), masses, settings.method != "paper")
 
 
 def _mass_column(values: Floats, description: str) -> MaskedColumn:

@@ -1,9 +1,11 @@
 """The one way through: check the settings, fill a table's gaps, open it, score it and close it."""
 
+import inspect
 import sys
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
 from astropy.table import Table
@@ -36,7 +38,8 @@ from paired._results.scores import (
 from paired._results.summary import Summary
 from paired._scoring import score, with_semiamplitudes
 from paired._tables.frames import TableT, as_table, like_input
-from paired._tables.layout import Layout
+from paired._tables.layout import Layout, read_layout
+from paired._tables.physical import Given, gaia_choices
 from paired._tables.record import (
     COMPANIONS_STEP,
     GAIA_STEP,
@@ -57,7 +60,13 @@ from paired._tables.schema import (
 from paired._tables.view import GaiaView, check_choices
 
 _FLAGS_OF_STEP = {COMPANIONS_STEP: OF_COMPANIONS, VETTING_STEP: OF_VETTING}
-_FETCH = "Or fetch DR3's columns: leave out --offline (fetch=False), or call with_gaia()."
+FETCH_CURE = (
+    "Or fetch DR3's columns: leave out --offline (fetch=False), or call with_gaia() or "
+    "paired.annotate."
+)
+
+Options: TypeAlias = Mapping[str, Any]
+"""A public function's arguments by name, as its ``locals()`` has them, or a command's."""
 
 
 def annotate(
@@ -136,21 +145,7 @@ def annotate(
     >>> paired.annotate(stars)["paired_verdict"].tolist()
     ['quiet', 'binary']
     """
-    settings = check_settings(
-        method=method,
-        noise_map=noise_map,
-        spread=spread,
-        semiamplitude_below=semiamplitude_below,
-        notes=notes,
-        columns=columns,
-        overwrite_columns=overwrite_columns,
-        fetch=fetch,
-        fetch_all=fetch_all,
-        tap_url=tap_url,
-        radius=radius,
-        epoch=epoch,
-    )
-    return apply_task(Task(settings), table)
+    return apply_task(Task.of(locals()), table)
 
 
 def check_settings(
@@ -192,6 +187,17 @@ def check_settings(
     )
 
 
+SHARED_OPTIONS = inspect.signature(check_settings).parameters
+"""The options that mean the same, and have the same default, in every function that has them."""
+
+
+def settings_of(options: Options, physical: tuple[str, ...] = ()) -> Settings:
+    """The shared options among a function's, whose ``columns=`` may name `physical` ones too."""
+    shared = {name: value for name, value in options.items() if name in SHARED_OPTIONS}
+    shared["columns"] = gaia_choices(options.get("columns"), physical)
+    return check_settings(**shared)
+
+
 class Counts(Protocol):
     """What a run found: a dataclass of plain values, which add up over a table's parts."""
 
@@ -213,6 +219,11 @@ class Task:
     settings: Settings
     summary: ClassVar[type[Counts]] = Summary
 
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        """The task that a function's arguments ask for, checked before anything is fetched."""
+        return cls(settings_of(options))
+
     def __call__(self, table: Table) -> Table:
         """The whole job. The result shares the data of the table's own columns."""
         task = self.for_table(table)
@@ -227,6 +238,15 @@ class Task:
         layout = self.settings.columns
         assert isinstance(layout, Layout)
         return replace(self, settings=replace(self.settings, columns=layout.for_rows(rows)))
+
+    def for_partitions(self, empty: Table) -> Self:
+        """The task for a table that is never held whole. The columns' names alone decide."""
+        for given in (getattr(self, each.name) for each in fields(self)):
+            if isinstance(given, Given) and given.is_for_each_row:
+                raise InputError(
+                    f"A table in partitions takes one {given.name} for all, or a column."
+                )
+        return self.for_table(empty)
 
     def with_notes(self, by_default: bool) -> Self:
         """The same task, giving notes or not to every part of a table, unless the user chose."""
@@ -245,6 +265,62 @@ class Task:
     def add_results(self, table: Table) -> Table:
         """A table that has Gaia's values, with the results."""
         return score_table(table, self.settings)
+
+
+@dataclass(frozen=True)
+class FollowUp(Task):
+    """A further question on stars that may have been scored before. It adds no scores.
+
+    It keeps to the earlier run's choice of columns, and turns to the archive only for a table that
+    it could not otherwise answer for.
+    """
+
+    mass: Given = field(kw_only=True)
+    has_default_map: bool = field(kw_only=True)
+
+    @classmethod
+    def having(cls, options: Options, *own: Any) -> Self:
+        """The task that a function's arguments ask for, with the fields of its `own`."""
+        settings = replace(settings_of(options, ("mass",)), semiamplitude_below=None)
+        mass = Given.of("mass", options.get("mass"), options["columns"])
+        return cls(settings, *own, mass=mass, has_default_map=options["noise_map"] is None)
+
+    def for_table(self, table: Table) -> Self:
+        """The task under any choice of columns that scored the table before."""
+        earlier = read_provenance(table).get(PVALUES_STEP, {})
+        self._warn_of_other_settings(earlier, method_of(table))
+        chosen = earlier.get("chosen", {})
+        kept = {key: own for key, own in chosen.items() if own in (None, *table.columns)}
+        layout = read_layout(table, {**kept, **(self.settings.columns or {})})
+        settings = replace(self.settings, columns=layout)
+        # A column in doubt is used with a warning, but a tie would end the run.
+        if layout.unsure.keys() & layout.rivals.keys() & set(self.reads()):
+            settings = settle_columns(table, settings)
+        return replace(self, settings=settings)
+
+    def reads(self) -> tuple[str, ...]:
+        """The Gaia columns that the answer rests on."""
+        return columns_read(self.settings.method)
+
+    def view(self, table: Table) -> GaiaView:
+        """The table under Gaia's names. It must be DR3's."""
+        view = GaiaView(table, self.settings.columns)
+        if origin := view.layout.other_release:
+            raise InputError(f"The table is from {origin}, not DR3. {FETCH_CURE}")
+        return view
+
+    def _warn_of_other_settings(self, earlier: Options, method: Method) -> None:
+        checksum = replace(self.settings, method=method).record["noise_map"]
+        if self.has_default_map and earlier.get("noise_map", checksum) != checksum:
+            warn(
+                "The table was scored with another noise map than the default one, which is used "
+                "now. Choose with noise_map= (--noise-map)."
+            )
+        if self.settings.spread and earlier.get("spread") is False:
+            warn(
+                "The table was scored without the spread in noise, which is allowed for now. "
+                "To leave it out here too, give spread=False (--no-spread)."
+            )
 
 
 def settle_columns(table: Table, settings: Settings) -> Settings:
@@ -317,11 +393,17 @@ def add_semiamplitudes(table: Table, settings: Settings) -> Table:
     return attach_semiamplitudes(table, scores, settings)
 
 
+def columns_read(method: Method) -> tuple[str, ...]:
+    """The Gaia columns that scoring reads."""
+    if method == "paper":
+        return (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS)
+    return (*SCORED_COLUMNS, *UNFETCHED_COLUMNS)
+
+
 def open_stars(view: GaiaView, method: Method = "all") -> Stars:
     """All that scoring reads of a table, which must hold Gaia DR3's values."""
-    view.require(REQUIRED_COLUMNS, _FETCH)
-    of_paper = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS)
-    stars = view.stars(of_paper if method == "paper" else (*SCORED_COLUMNS, *UNFETCHED_COLUMNS))
+    view.require(REQUIRED_COLUMNS, FETCH_CURE)
+    stars = view.stars(columns_read(method))
     _warn_of_unit(stars, view)
     return stars
 
@@ -356,11 +438,15 @@ def _is_a(table: object, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(table, getattr(sys.modules[module], name))
 
 
+def empty_partition(partitioned: Any) -> Any:
+    """A DataFrame with a lazy table's columns, and no rows."""
+    return partitioned.meta if _is_a(partitioned, "lsdb", "Catalog") else partitioned._meta
+
+
 def _apply_lazily(task: Task, partitioned: Any) -> Any:
     # The map goes with the task, since a worker may not see the same files or settings.
-    empty = partitioned.meta if _is_a(partitioned, "lsdb", "Catalog") else partitioned._meta
-    # Which column is which must not differ between partitions, so their names alone decide.
-    on_partition = partial(_apply_to_partition, task=task.for_table(as_table(empty)))
+    empty = empty_partition(partitioned)
+    on_partition = partial(_apply_to_partition, task=task.for_partitions(as_table(empty)))
     return partitioned.map_partitions(on_partition, meta=on_partition(empty))
 
 

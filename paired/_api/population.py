@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
 from astropy.table import Table
 
-from paired._api.limits import CURE, measure, reopen
+from paired._api.limits import measure
+from paired._api.pipeline import FETCH_CURE, needs_archive
+from paired._api.sample import Files, Sample, SampleTask
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.gaia import is_partly_resolved
-from paired._core.settings import Choices, MapChoice, Method
+from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
 from paired._population.distribution import Population, close_binaries
 from paired._population.injection import (
     Bins,
@@ -45,17 +48,16 @@ from paired._tables.physical import (
     make_rng,
     read_argument,
     read_column,
-    read_masses,
     read_optional,
     repeated_rows,
     require_values,
 )
-from paired._tables.schema import SCORED_COLUMNS, UNFETCHED_COLUMNS
 from paired._tables.view import GaiaView
 
 _PAPER_AXES = (0.01, 1000.0)
 _SUN_COLOUR = 0.82
-_OF_HOSTS = ("bp_rp", "phot_g_mean_mag", "parallax", "rv_nb_transits", "rv_time_duration")
+_PHOTOMETRY = ("bp_rp", "phot_g_mean_mag")
+_OF_HOSTS = (*_PHOTOMETRY, "parallax", "rv_nb_transits", "rv_time_duration")
 _MOST_BINS = 20_000_000
 _CONSTRAINED_SHARE = 0.5
 
@@ -79,13 +81,20 @@ def completeness(
     noise_map: MapChoice = None,
     spread: bool = True,
     columns: Choices | None = None,
+    overwrite_columns: bool = False,
+    fetch: bool = True,
+    fetch_all: bool = False,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
 ) -> Table:
     """The share of companions that would be flagged (p < 0.001), by injection and recovery.
 
     Parameters
     ----------
     stars : table or row, optional
-        The stars that get the companions, with ``bp_rp`` and ``phot_g_mean_mag``. Each keeps its
+        The stars that get the companions: anything that `annotate` takes, or a table with no more
+        than ``bp_rp`` and ``phot_g_mean_mag``. Each keeps its
         own noise, ``rv_nb_transits`` and ``rv_time_duration``; without those columns, they are
         drawn as in `simulate`. The default is Sun-like stars spread evenly from G = 5 to 15.
     by : str, list of str or dict, optional
@@ -108,8 +117,9 @@ def completeness(
         Seeds the injections.
     companion_light : {"double-lined", "blended", "none"}
         As for `simulate`.
-    method, noise_map, spread, columns
-        As for `annotate`.
+    method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`. Without `fetch_all`, only a table that lacks the photometry is
+        looked up.
 
     Returns
     -------
@@ -117,6 +127,7 @@ def completeness(
         One row for each bin, with its centre and edges, the number ``injected``, the share
         ``recovered``, and the share that DR3 would have ``withheld``, which counts as missed.
     """
+    task = HostsTask.of(locals())
     check_companion_light(companion_light)
     injections, rng = check_count(injections, "injections"), make_rng(seed)
     ranges = _read_ranges(mass_ratio, semimajor_axis, period)
@@ -124,14 +135,14 @@ def completeness(
         read_optional(eccentricity, "eccentricity"),
         read_optional(inclination, "inclination"),
     )
-    gaia, settings = reopen(
-        _sun_like() if stars is None else stars, method, noise_map, spread, columns
-    )
-    gaia.require(("bp_rp", "phot_g_mean_mag"), CURE)
-    known = gaia.stars(_OF_HOSTS if method == "paper" else (*SCORED_COLUMNS, *UNFETCHED_COLUMNS))
-    hosts = hosts_for_injection(known, read_masses(gaia, mass), settings)
-    usable = _usable_rows(hosts, draws_transits="rv_nb_transits" not in gaia)
-    bins = Bins(_read_bins(by, ranges, len(hosts)))
+    edges = _read_bins(by, ranges)
+    task = replace(task, wants_ids="star" in edges, wants_transits=isinstance(stars, Files))
+    sample, settings = task.gather(_sun_like() if stars is None else stars), task.settings
+    known = sample.stars
+    hosts = hosts_for_injection(known, sample.mass, settings)
+    draws_transits = "n_transits" not in sample.known
+    usable = _usable_rows(hosts, draws_transits)
+    bins = Bins(_with_stars(edges, len(hosts)))
     plan = Injections(injections, ranges, *geometry, companion_light)
     count_recovered(known, hosts, usable, plan, bins, settings, rng)
 
@@ -141,10 +152,55 @@ def completeness(
         "light": companion_light,
         **settings.record,
     }
-    ids = exact_ids(gaia) if "star" in bins.edges else None
-    return attach(
-        Table(), bin_columns(bins.edges, bins.counts, ids), step="completeness", settings=record
-    )
+    if draws_transits and stars is not None:
+        record["transits"] = "drawn"
+    added = bin_columns(bins.edges, bins.counts, sample.ids)
+    return attach(Table(), added, step="completeness", settings=record)
+
+
+@dataclass(frozen=True)
+class HostsTask(SampleTask):
+    """The task of reading stars that are to be given companions, measured by Gaia or not."""
+
+    wants_ids: bool = False
+    wants_transits: bool = False  # whether they are looked up sooner than drawn
+
+    def reads(self) -> tuple[str, ...]:
+        """The Gaia columns that bear on a host's noise and its transits."""
+        return _OF_HOSTS if self.settings.method == "paper" else super().reads()
+
+    def needs_archive(self, table: Table) -> bool:
+        """Whether the table lacks DR3's photometry, or more was asked for."""
+        if not needs_archive(table, self.settings):
+            return False
+        view, asked = GaiaView(table, self.settings.columns), self.settings
+        wants_more = asked.fetch_all or asked.radius is not None or asked.epoch is not None
+        lacks_transits = self.wants_transits and bool(view.absent(["rv_nb_transits"]))
+        return wants_more or lacks_transits or self._lacks_gaia(view)
+
+    def fill_gaps(self, table: Table) -> Table:
+        """The table with the archive's columns. One that names no stars makes do without."""
+        if not self.needs_archive(table):
+            return table
+        from paired._archive.identify import NoTargetsError
+
+        try:
+            return super().fill_gaps(table)
+        except NoTargetsError:
+            if self._lacks_gaia(GaiaView(table, self.settings.columns)):
+                raise
+            return table
+
+    def read(self, table: Table) -> Sample:
+        """The values of a table that has Gaia's photometry."""
+        view = self.view(table)
+        view.require(_PHOTOMETRY, FETCH_CURE)
+        ids = exact_ids(view) if self.wants_ids else None
+        return Sample.of(view.stars(self.reads()), self.mass.read(table), ids)
+
+    @staticmethod
+    def _lacks_gaia(view: GaiaView) -> bool:
+        return bool(view.layout.other_release or view.layout.is_refuted or view.absent(_PHOTOMETRY))
 
 
 def binary_fraction(
@@ -159,6 +215,12 @@ def binary_fraction(
     noise_map: MapChoice = None,
     spread: bool = True,
     columns: Choices | None = None,
+    overwrite_columns: bool = False,
+    fetch: bool = True,
+    fetch_all: bool = False,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
 ) -> BinaryFraction:
     """The posterior of a sample's binary fraction, from the likelihood of every star's scatter.
 
@@ -166,8 +228,9 @@ def binary_fraction(
 
     Parameters
     ----------
-    stars : `~astropy.table.Table`, `~astropy.table.QTable` or `~pandas.DataFrame`
-        Stars with Gaia's columns, such as a result of `annotate`.
+    stars : table
+        Anything that `annotate` takes, or gives. Of a Dask DataFrame or an LSDB catalogue, only
+        the values that are needed are gathered.
     population : table, optional
         What counts as a binary: one orbit in each row, with ``period``, ``mass_ratio`` and, if you
         like, ``eccentricity`` and ``weight``. The default is close binaries: the periods of
@@ -183,7 +246,7 @@ def binary_fraction(
         takes the noise as exact.
     companion_light : {"double-lined", "blended", "none"}
         As for `simulate`.
-    method, noise_map, spread, columns
+    method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
 
     Returns
@@ -191,15 +254,17 @@ def binary_fraction(
     `BinaryFraction`
         Print it for a summary.
     """
+    task = SampleTask.of(locals())
     check_companion_light(companion_light)
     if not (isinstance(noise_error, Real) and 0 <= float(noise_error) <= MOST_NOISE_ERROR):
         raise InputError(f"noise_error must be from 0 to {MOST_NOISE_ERROR}, not {noise_error!r}.")
     orbits = _read_population(population)
-    gaia, settings = reopen(stars, method, noise_map, spread, columns)
-    known, sample = measure(gaia, mass, settings)
+    gathered, settings = task.gather(stars), task.settings
+    known = gathered.stars
+    sample = measure(known, gathered.mass, settings)
     # Light from a second image shifts the lines with the scan's angle, whatever the orbit.
     resolved = is_partly_resolved(known.multi_peak)
-    used, left_out = _choose_stars(sample, exact_ids(gaia), include_faint, resolved)
+    used, left_out = _choose_stars(sample, gathered.ids, include_faint, resolved)
     known, sample = known[used], sample[used]
     found = sensitivity(known, sample.hosts, orbits, companion_light, settings)
     mixture = fit_mixture(sample, orbits, companion_light, noise_error, method, found.clipped)
@@ -243,7 +308,8 @@ def _read_ranges(mass_ratio: object, semimajor_axis: object, period: object) -> 
     return ranges
 
 
-def _read_bins(by: _By, ranges: dict[str, Floats], stars: int) -> dict[str, Floats]:
+def _read_bins(by: _By, ranges: dict[str, Floats]) -> dict[str, Floats]:
+    """The edges of each axis. Those of ``star`` are left for `_with_stars`."""
     spanned = {name: decades(*ends) for name, ends in ranges.items() if ends[1] > ends[0]}
     by = list(spanned) if by is None else by
     if isinstance(by, str) or not isinstance(by, Iterable):
@@ -253,10 +319,16 @@ def _read_bins(by: _By, ranges: dict[str, Floats], stars: int) -> dict[str, Floa
         if name not in AXES:
             raise InputError(f"by takes any of {', '.join(AXES)}, not {name!r}.")
         if name == "star":
-            edges[name] = np.arange(stars + 1.0)
+            edges[name] = np.arange(2.0)
         else:
             usual = spanned.get(name, AXES[name].usual_edges)
             edges[name] = _read_edges(usual if given is None else given, name)
+    return edges
+
+
+def _with_stars(edges: dict[str, Floats], stars: int) -> dict[str, Floats]:
+    if "star" in edges:
+        edges = edges | {"star": np.arange(stars + 1.0)}
     if (bins := math.prod(len(each) - 1 for each in edges.values())) > _MOST_BINS:
         raise InputError(f"by asks for {bins:,} bins; the most is {_MOST_BINS:,}. Use fewer.")
     return edges

@@ -7,7 +7,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import MaskedColumn, Table
 
-from paired._api.pipeline import check_settings
+from paired._api.pipeline import settings_of
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, warn
 from paired._core.gaia import RELEASE, estimate_grvs
@@ -34,7 +34,6 @@ from paired._tables.physical import (
     check_share,
     column_name,
     fill_blanks,
-    gaia_choices,
     make_rng,
     read_column,
     require_values,
@@ -144,8 +143,7 @@ def simulate(
     17.3
     """
     check_companion_light(companion_light)
-    of_gaia = gaia_choices(columns, ("mass", "mass_ratio", *_DRAWN_IF_BLANK))
-    settings = check_settings(method=method, noise_map=noise_map, spread=spread, columns=of_gaia)
+    settings = settings_of(locals(), ("mass", "mass_ratio", *_DRAWN_IF_BLANK))
     shares = {
         "fast_rotators": check_share(fast_rotators, "fast_rotators"),
         "outlier_transits": check_share(outlier_transits, "outlier_transits"),

@@ -2,13 +2,14 @@
 
 import os
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Self
 
 from astropy.io.registry import UnifiedReadWriteMethod
 from astropy.table import QTable, Table
 from astropy.table.connect import TableRead, TableWrite
 
 from paired import _files
+from paired._api.companions import companions
 from paired._api.pipeline import (
     Counts,
     Task,
@@ -16,7 +17,9 @@ from paired._api.pipeline import (
     annotate,
     check_settings,
     score_table,
+    settings_of,
 )
+from paired._api.vetting import vet
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.paths import PathLike
 from paired._core.settings import (
@@ -37,24 +40,6 @@ from paired._tables.view import check_choices
 
 if TYPE_CHECKING:
     from paired._catalog import Catalog
-    from paired._tables.physical import Numbers
-
-
-class AnnotateOptions(TypedDict, total=False):
-    """The keywords of `paired.annotate`."""
-
-    fetch: bool
-    fetch_all: bool
-    method: Method
-    noise_map: MapChoice
-    spread: bool
-    semiamplitude_below: float
-    notes: bool | None
-    columns: Choices | None
-    tap_url: str | None
-    radius: "Radius | None"
-    epoch: "Epoch | None"
-    overwrite_columns: bool
 
 
 class PairedMixin:
@@ -114,15 +99,8 @@ class PairedMixin:
 
         Semi-amplitudes from an earlier run are worked out again, so that they still match.
         """
-        settings = check_settings(
-            method=method,
-            noise_map=noise_map,
-            spread=spread,
-            notes=notes,
-            columns=columns,
-            overwrite_columns=overwrite_columns,
-        )
-        return score_table(self.copy(), replace(settings, semiamplitude_below=None))
+        settings = replace(settings_of(locals()), semiamplitude_below=None)
+        return score_table(self.copy(), settings)
 
     def with_semiamplitudes(
         self,
@@ -167,29 +145,10 @@ class PairedMixin:
             overwrite_columns=overwrite_columns,
         )
 
-    def annotate(self, **options: Unpack[AnnotateOptions]) -> Self:
-        """Fetch what is lacking, then add p-values and semi-amplitudes: see `paired.annotate`."""
-        return annotate(self, **options)
-
-    def companions(
-        self, *, mass: "Numbers | None" = None, **options: Unpack[AnnotateOptions]
-    ) -> Self:
-        """Annotate, then add each companion's period and mass: see `paired.companions`."""
-        from paired._api.companions import companions
-
-        return companions(self, mass=mass, **options)
-
-    def vet(
-        self,
-        *,
-        period: "str | Numbers | None" = None,
-        mass: "Numbers | None" = None,
-        **options: Unpack[AnnotateOptions],
-    ) -> Self:
-        """Say whether each transiting object is a star: see `paired.vet`."""
-        from paired._api.vetting import vet
-
-        return vet(self, period=period, mass=mass, **options)
+    # These take the table first, and so serve as methods as they are.
+    annotate = annotate
+    companions = companions
+    vet = vet
 
     def binaries(self, below: float = CANDIDATE_PVALUE, *, doubtful: bool = False) -> Self:
         """The rows whose verdict is ``binary``. It calls `with_pvalues` first if need be.

@@ -2,37 +2,34 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar, Self, Unpack
+from typing import ClassVar, Self
 
 import numpy as np
 from astropy.table import Column, Table
 
 from paired._api.companions import with_astrometry
-from paired._api.pipeline import Counts, Task, apply_task, check_settings, close_stars, open_stars
+from paired._api.pipeline import (
+    Counts,
+    Options,
+    Task,
+    apply_task,
+    close_stars,
+    open_stars,
+    settings_of,
+)
 from paired._companions.vetting import LEVELS, Reason, Vetting, vet_stars
-from paired._core.arrays import Floats
-from paired._core.errors import InputError
-from paired._core.settings import Choices, Settings
+from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius
 from paired._results.attach import attach, result_column
 from paired._results.scores import MOST_NOTED_ROWS
 from paired._scoring import score
 from paired._tables.frames import TableT
 from paired._tables.physical import (
+    Given,
     Numbers,
-    gaia_choices,
-    host_mass_column,
-    period_column,
-    read_argument,
-    read_host_masses,
-    read_periods,
 )
 from paired._tables.record import VETTING_STEP
 from paired._tables.view import GaiaView
 
-if TYPE_CHECKING:
-    from paired._api.tables import AnnotateOptions
-
-_PHYSICAL = ("period", "mass")
 _ANSWER, _REASON = "paired_vetting", "vetting_reason"
 _ANSWERS = {
     Reason.LARGE_EXCESS: "stellar",
@@ -66,7 +63,18 @@ def vet(
     *,
     period: "str | Numbers | None" = None,
     mass: "Numbers | None" = None,
-    **options: Unpack["AnnotateOptions"],
+    fetch: bool = True,
+    fetch_all: bool = False,
+    method: Method = "all",
+    noise_map: MapChoice = None,
+    spread: bool = True,
+    semiamplitude_below: float = DEFAULT_BELOW,
+    notes: bool | None = None,
+    columns: Choices | None = None,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
+    overwrite_columns: bool = False,
 ) -> TableT:
     """Say whether each transiting object is a star, from its host's velocity scatter.
 
@@ -83,8 +91,10 @@ def vet(
         The hosts' masses. The default is a column such as ``st_mass``, ``koi_smass``,
         ``Stellar Mass (M_Sun)`` or ``mass``, or the one that ``columns={"mass": ...}`` names.
         A host without one gets a range from its colour and luminosity.
-    **options
-        Those of `annotate`.
+    method, noise_map, spread, semiamplitude_below, notes, columns, overwrite_columns
+        As for `annotate`.
+    fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
 
     Returns
     -------
@@ -109,9 +119,7 @@ def vet(
     >>> paired.vet(hosts)["paired_vetting"].tolist()
     ['substellar', 'stellar']
     """
-    columns = options.get("columns")
-    options["columns"] = gaia_choices(columns, _PHYSICAL)
-    return apply_task(VetTask.of(check_settings(**options), period, mass, columns), table)
+    return apply_task(VetTask.of(locals()), table)
 
 
 @dataclass(frozen=True)
@@ -144,49 +152,34 @@ class VetSummary:
 class VetTask(Task):
     """The task of `vet`. A period or a mass that is not given comes from a column."""
 
-    period: Floats | None = None
-    mass: Floats | None = None
-    choices: Choices | None = None  # what ``columns=`` says of those two
+    period: Given
+    mass: Given
     summary: ClassVar[type[Counts]] = VetSummary
 
     @classmethod
-    def of(
-        cls,
-        settings: Settings,
-        period: "str | Numbers | None",
-        mass: "Numbers | None",
-        columns: Choices | None,
-    ) -> Self:
-        """The task, with its arguments checked before anything is fetched."""
-        choices = {name: own for name, own in (columns or {}).items() if name in _PHYSICAL}
-        if isinstance(period, str):
-            choices["period"], period = period, None
-        periods, masses = (
-            None if given is None else read_argument(given, name, gaps=np.size(given) > 1)
-            for name, given in (("period", period), ("mass", mass))
-        )
-        return cls(settings, periods, masses, choices)
+    def of(cls, options: Options) -> Self:
+        """The task that the arguments of `vet` ask for."""
+        names = ("period", "mass")
+        settings = settings_of(options, names)
+        return cls(settings, *(Given.of(name, options[name], options["columns"]) for name in names))
 
     def fill_gaps(self, table: Table) -> Table:
         """The table with the archive's columns, once it is known to have periods."""
-        self._periods(table)
+        self.period.read(table, strict=False)
         return super().fill_gaps(table)
 
     def add_results(self, table: Table) -> Table:
         """A table that has Gaia's values, with its scores and its answers."""
         record: dict[str, object] = {**self.settings.record, "levels": LEVELS}
-        if self.period is None:
-            record["period_column"] = period_column(table, self.choices)
-        if self.mass is None:
-            record["mass_column"] = host_mass_column(table, self.choices)
-            masses = read_host_masses(table, self.choices)
-        else:
-            masses = _for_rows(self.mass, table, "mass")
+        for given in (self.period, self.mass):
+            if given.values is None:
+                record[f"{given.name}_column"] = given.column(table)
+        periods, masses = (given.read(table, strict=False) for given in (self.period, self.mass))
         view = GaiaView(table, self.settings.columns)
         stars = open_stars(view, self.settings.method)
         scores = score(stars, self.settings)
         stars = with_astrometry(stars, view, self.settings)
-        vetting = vet_stars(stars, scores, self._periods(table), masses)
+        vetting = vet_stars(stars, scores, periods, masses)
         scores = replace(scores, flags=scores.flags | vetting.flags)
         return attach(
             close_stars(view, scores, self.settings, VETTING_STEP),
@@ -195,20 +188,6 @@ class VetTask(Task):
             settings=record,
             overwrite=self.settings.overwrite_columns,
         )
-
-    def _periods(self, table: Table) -> Floats:
-        if self.period is None:
-            return read_periods(table, self.choices)
-        return _for_rows(self.period, table, "period")
-
-
-def _for_rows(given: Floats, table: Table, name: str) -> Floats:
-    if len(given) not in (1, len(table)):
-        raise InputError(
-            f"{name} has {len(given):,} values for {len(table):,} rows. A table in partitions "
-            "takes one value for all, or a column."
-        )
-    return np.broadcast_to(given, len(table))
 
 
 def _answer(reason: Reason) -> str:

@@ -4,7 +4,7 @@ import argparse
 import inspect
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from paired._core.errors import InputError
 
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from paired._batch.run import Result
     from paired._core.settings import Settings
 
+_Answer = TypeVar("_Answer")
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 Run = Callable[[argparse.Namespace], int | None]
 """A command's work, which may return an exit status. Its heavy imports belong inside it."""
@@ -64,7 +65,12 @@ def _check_inputs_are_kept(arguments: argparse.Namespace, in_place: bool) -> Non
 
     given = vars(arguments)
     tables = [given.get("input"), *given.get("inputs", ())]
-    others = [given.get(name) for name in ("noise_map", "catalog", "gaia", "cells", "map")]
+    if given.get("output") and not in_place:
+        from paired._files import list_inputs
+
+        tables += list_inputs(given.get("inputs", ()))
+    names = ("noise_map", "catalog", "gaia", "cells", "map", "population")
+    others = [given.get(name) for name in names]
     others = [other for other in others if isinstance(other, str)]
     check_apart(given.get("plot"), tables + others, "an input")
     check_apart(given.get("plot"), [given.get("output")], "the output")
@@ -141,11 +147,17 @@ def add_star_options(parser: argparse.ArgumentParser) -> None:
     add_service_options(parser)
 
 
-def add_table_options(parser: argparse.ArgumentParser) -> None:
+def add_table_options(parser: argparse.ArgumentParser, *, plot: bool = True) -> None:
     """All that a command takes if it adds columns to tables of any size."""
     parser.add_argument("inputs", nargs="+", metavar="IN", help="tables of stars, or a folder")
-    add_output_options(parser, required=True, plot=True)
+    add_output_options(parser, required=True, plot=plot)
     add_star_options(parser)
+    add_fetch_options(parser)
+    add_large_input_options(parser)
+
+
+def add_fetch_options(parser: argparse.ArgumentParser) -> None:
+    """``--fetch-all``, ``--radius`` and ``--epoch``."""
     parser.add_argument(
         "--fetch-all",
         action="store_true",
@@ -153,7 +165,6 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--radius", help="of a match by position (default: 2 arcsec)")
     parser.add_argument("--epoch", help="of your positions, such as 2000, if you know it")
-    add_large_input_options(parser)
 
 
 def add_large_input_options(parser: argparse.ArgumentParser) -> None:
@@ -166,7 +177,12 @@ def add_large_input_options(parser: argparse.ArgumentParser) -> None:
     where = large.add_mutually_exclusive_group()
     where.add_argument("--workers", type=_count, metavar="N", help="run N Dask workers here")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    large.add_argument(
+    add_chunk_option(large)
+
+
+def add_chunk_option(parser: "argparse._ActionsContainer") -> None:
+    """``--chunk-rows``."""
+    parser.add_argument(
         "--chunk-rows",
         type=_count,
         metavar="N",
@@ -174,13 +190,23 @@ def add_large_input_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def read_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """A command's options under the names of a public function's arguments."""
+    return {**vars(arguments), "fetch": not getattr(arguments, "offline", False)}
+
+
 def read_settings(arguments: argparse.Namespace) -> "Settings":
     """The options that are named as `paired.annotate`'s arguments are, checked."""
-    from paired._api.pipeline import check_settings
+    from paired._api.pipeline import settings_of
 
-    names = inspect.signature(check_settings).parameters
-    given = {name: value for name, value in vars(arguments).items() if name in names}
-    return check_settings(fetch=not getattr(arguments, "offline", False), **given)
+    return settings_of(read_options(arguments))
+
+
+def call_with(function: Callable[..., _Answer], stars: object, options: dict[str, Any]) -> _Answer:
+    """Call a public function with those of the options that it takes, and that were given."""
+    names = inspect.signature(function).parameters
+    given = {name: value for name, value in options.items() if name in names and value is not None}
+    return function(stars, **given)
 
 
 def run_task(arguments: argparse.Namespace, task: "Task") -> "Result":

@@ -10,7 +10,7 @@ from paired._cli.options import (
     add_output_options,
     add_table_options,
     check_outputs,
-    read_settings,
+    read_options,
     run_task,
     say,
 )
@@ -48,7 +48,7 @@ def _add_semiamplitude_option(parser: argparse.ArgumentParser) -> None:
 def _annotate(arguments: argparse.Namespace) -> None:
     from paired._api.pipeline import Task
 
-    shown = _run(arguments, Task(read_settings(arguments)))
+    shown = _run(arguments, Task.of(read_options(arguments)))
     if shown is not None:
         from paired.plot._scores import save_overview
 
@@ -79,10 +79,8 @@ def add_companions(commands: Commands) -> None:
 
 def _companions(arguments: argparse.Namespace) -> None:
     from paired._api.companions import CompanionsTask
-    from paired._tables.physical import gaia_choices
 
-    columns, arguments.columns = arguments.columns, gaia_choices(arguments.columns, ("mass",))
-    shown = _run(arguments, CompanionsTask.of(read_settings(arguments), arguments.mass, columns))
+    shown = _run(arguments, CompanionsTask.of(read_options(arguments)))
     if shown is not None:
         from paired.plot._companions import save_companions
 
@@ -117,17 +115,31 @@ def _number_or_name(text: str) -> float | str:
 
 def _vet(arguments: argparse.Namespace) -> None:
     from paired._api.vetting import VetTask
-    from paired._tables.physical import gaia_choices
 
-    columns = arguments.columns
-    arguments.columns = gaia_choices(columns, ("period", "mass"))
-    task = VetTask.of(read_settings(arguments), arguments.period, arguments.mass, columns)
-    if shown := _run(arguments, task):
+    if shown := _run(arguments, VetTask.of(read_options(arguments))):
         from paired.plot._companions import vetting
         from paired.plot._figure import saved_figure
 
         with saved_figure(arguments.plot, overwrite=arguments.overwrite) as axes:
             vetting(shown[0], ax=axes[0]).set_title(shown[1])
+
+
+def add_limits(commands: Commands) -> None:
+    """``paired limits``."""
+    summary = "add an upper limit on each star's semi-amplitude to a table"
+    parser = add_command(commands, "limits", summary, _limits)
+    add_table_options(parser, plot=False)
+    parser.add_argument(
+        "--level", type=float, default=0.95, help="the confidence (default: %(default)s)"
+    )
+
+
+def _limits(arguments: argparse.Namespace) -> None:
+    from paired._api.limits import SemiamplitudeLimitsTask
+
+    task = SemiamplitudeLimitsTask.of(read_options(arguments))
+    check_outputs(arguments, table=False)
+    run_task(arguments, task)
 
 
 def _run(arguments: argparse.Namespace, task: "Task") -> "tuple[Table, str] | None":

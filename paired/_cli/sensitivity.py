@@ -6,38 +6,27 @@ from typing import TYPE_CHECKING, Any
 
 from paired._cli.options import (
     Commands,
+    add_chunk_option,
     add_command,
+    add_fetch_options,
     add_output_options,
     add_star_options,
+    call_with,
     check_outputs,
+    read_options,
     read_settings,
     say,
 )
 from paired._core.errors import InputError
-from paired._core.settings import TableSettings
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
+    from paired._api.sample import Files
     from paired._validation import Report
 
 
 _PAPER_BINS = ["semimajor_axis", "mass_ratio", "phot_g_mean_mag"]
-_PASSED_ON = (
-    "mass_ratio",
-    "semimajor_axis",
-    "period",
-    "eccentricity",
-    "inclination",
-    "mass",
-    "injections",
-    "seed",
-    "companion_light",
-    "method",
-    "noise_map",
-    "spread",
-    "columns",
-)
 
 
 def add_completeness(commands: Commands) -> None:
@@ -47,7 +36,11 @@ def add_completeness(commands: Commands) -> None:
     add = parser.add_argument
     source = parser.add_mutually_exclusive_group()
     source.add_argument(
-        "input", nargs="?", metavar="IN", help="your stars (default: Sun-like, G from 5 to 15)"
+        "inputs",
+        nargs="*",
+        default=[],
+        metavar="IN",
+        help="tables of your stars, or a folder (default: Sun-like, G from 5 to 15)",
     )
     source.add_argument(
         "--star", action="append", metavar="NAME_OR_ID", help="a star to look up; may repeat"
@@ -65,31 +58,42 @@ def add_completeness(commands: Commands) -> None:
     add("--period", **span, help="in days, instead of --semimajor-axis")
     add("--eccentricity", type=float, help="default: uniform from 0 to 1")
     add("--inclination", type=float, help="in degrees (default: random)")
-    add("--mass", type=float, help="of the primaries (default: column mass, else from colour)")
     add("--injections", type=float, metavar="N", help="default: 1e6")
     add("--seed", type=int, help="default: 0")
-    add(
+    add_output_options(parser, required=False, plot=True)
+    _add_sample_options(parser)
+
+
+def _add_sample_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--mass", type=float, help="of the primaries (default: column mass, else from colour)"
+    )
+    parser.add_argument(
         "--companion-light",
         choices=["double-lined", "blended", "none"],
         help="what a luminous companion does (default: double-lined systems are withheld)",
     )
-    add_output_options(parser, required=False, plot=True)
     add_star_options(parser)
+    add_fetch_options(parser)
+    add_chunk_option(parser)
 
 
 def _completeness(arguments: argparse.Namespace) -> None:
     """Write the bins to a file, or print them."""
     from paired._api.population import completeness
     from paired._files import write_table
+    from paired._tables.record import read_provenance
     from paired.plot._figure import saved_figure
     from paired.plot._sensitivity import completeness as draw
 
     check_outputs(arguments, in_place=False)
-    given = {name: value for name in _PASSED_ON if (value := getattr(arguments, name)) is not None}
-    stars = _read_stars(arguments)
-    is_paper = stars is None and not {"mass_ratio", "semimajor_axis", "period"} & set(given)
-    by = _PAPER_BINS if arguments.by is None and is_paper else arguments.by
-    result = completeness(stars, by=by, **given)
+    options, stars = read_options(arguments), _read_hosts(arguments)
+    is_ranged = arguments.mass_ratio or arguments.semimajor_axis or arguments.period
+    if arguments.by is None and stars is None and not is_ranged:
+        options["by"] = _PAPER_BINS
+    result = call_with(completeness, stars, options)
+    if "transits" in read_provenance(result)["completeness"]:
+        say("The table has no rv_nb_transits, so the numbers of transits are drawn.")
 
     if arguments.plot:
         with saved_figure(arguments.plot, overwrite=arguments.overwrite) as axes:
@@ -101,48 +105,16 @@ def _completeness(arguments: argparse.Namespace) -> None:
     say(_summary(result))
 
 
-def _read_stars(arguments: argparse.Namespace) -> "Table":
+def _read_hosts(arguments: argparse.Namespace) -> "Table | Files | None":
     from astropy.table import Table
 
-    from paired._files import read_table
-    from paired._tables.view import GaiaView
+    from paired._api.sample import Files
 
-    if arguments.star:
-        if arguments.offline:
-            raise InputError("--star needs the archive: leave out --offline.")
-        return _with_gaia(Table({"name": arguments.star}), arguments)
-    if arguments.input is None:
-        return None
-    table = read_table(arguments.input)
-    if not arguments.offline:
-        table = _with_gaia(table, arguments)
-    if "rv_nb_transits" not in GaiaView(table, arguments.columns):
-        say("The table has no rv_nb_transits, so the numbers of transits are drawn.")
-    return table
-
-
-def _with_gaia(table: "Table", arguments: argparse.Namespace) -> "Table":
-    from paired._archive import add_gaia
-    from paired._archive.identify import NoTargetsError
-    from paired._tables.view import GaiaView, other_release
-
-    columns = {key: own for key, own in (arguments.columns or {}).items() if key != "mass"}
-    lacking = GaiaView(table, columns).lacking(("bp_rp", "phot_g_mean_mag", "rv_nb_transits"))
-    if not (lacking or other_release(table, columns)):
-        return table
-    try:
-        return add_gaia(
-            table,
-            TableSettings(
-                columns=columns,
-                tap_url=arguments.tap_url,
-                overwrite_columns=arguments.overwrite_columns,
-            ),
-        )
-    except NoTargetsError:
-        if lacking != ["rv_nb_transits"]:
-            raise
-        return table
+    if not arguments.star:
+        return Files(arguments.inputs, arguments.chunk_rows) if arguments.inputs else None
+    if arguments.offline:
+        raise InputError("--star needs the archive: leave out --offline.")
+    return Table({"name": arguments.star})
 
 
 def _show(result: "Table") -> None:
@@ -177,6 +149,47 @@ def _summary(result: "Table") -> str:
         f"{result['injected'].sum():,} simulated companions: {flagged:.1%} flagged (p < 0.001), "
         f"{withheld:.1%} withheld by DR3."
     )
+
+
+def add_fraction(commands: Commands) -> None:
+    """``paired fraction``."""
+    summary = "the share of a sample's stars that are binaries"
+    parser = add_command(commands, "fraction", summary, _fraction)
+    add = parser.add_argument
+    add("inputs", nargs="+", metavar="IN", help="tables of the whole sample, or a folder")
+    add(
+        "--population",
+        metavar="FILE",
+        help="what counts as a binary: orbits with period and mass_ratio (default: 1 to 10,000 d)",
+    )
+    add("--include-faint", action="store_true", help="use stars beyond G_RVS = 12 too")
+    add(
+        "--noise-error",
+        type=float,
+        help="how far the sample's ln noise may lie from the map's (default: 0.1)",
+    )
+    add("-o", "--output", metavar="OUT", help="save the posterior: fraction and density")
+    add("--overwrite", action="store_true", help="replace a file that exists")
+    _add_sample_options(parser)
+
+
+def _fraction(arguments: argparse.Namespace) -> None:
+    """Print the summary; ``-o`` takes the posterior."""
+    from astropy.table import Table
+
+    from paired._api.population import binary_fraction
+    from paired._api.sample import Files
+    from paired._files import read_table, write_table
+
+    check_outputs(arguments, in_place=False)
+    options = read_options(arguments)
+    if arguments.population:
+        options["population"] = read_table(arguments.population)
+    result = call_with(binary_fraction, Files(arguments.inputs, arguments.chunk_rows), options)
+    print(result)
+    if arguments.output:
+        posterior = Table({"fraction": result.fraction, "density": result.density})
+        write_table(posterior, arguments.output, overwrite=arguments.overwrite)
 
 
 def add_validate(commands: Commands) -> None:

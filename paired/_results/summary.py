@@ -1,7 +1,7 @@
 """What a run found, in a few lines."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from textwrap import fill
 
 import numpy as np
@@ -11,7 +11,14 @@ from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.stars import Verdict
 from paired._results.scores import VERDICT_COLUMN, has_verdict, pvalue_column
-from paired._tables.record import PVALUES_STEP, read_flags, read_provenance
+from paired._tables.record import (
+    LIMITS_STEP,
+    PVALUES_STEP,
+    own_columns,
+    read_flags,
+    read_provenance,
+    read_result,
+)
 from paired._tables.schema import HELPFUL_COLUMNS, REQUIRED_COLUMNS, SCORED_COLUMNS
 from paired._tables.values import read_numbers
 from paired._tables.view import GaiaView
@@ -101,6 +108,33 @@ class Summary:
         gains = (f"  {name} would {_GAINS[name]}" for name in self.lacking)
         advice = "More of Gaia's columns would help (--fetch-all, or with_gaia()):"
         return "\n".join([text, advice, *gains])
+
+
+@dataclass(frozen=True)
+class LimitsSummary:
+    """Counts over a result of `paired.semiamplitude_limits`. Those of a table's parts add up."""
+
+    rows: int = 0
+    limited: int = 0
+    twins: int = 0
+
+    @classmethod
+    def of(cls, table: Table) -> "LimitsSummary":
+        """The summary of a table that has its limits."""
+        limited = np.count_nonzero(~np.isnan(read_result(table, "rv_semiamp_max")))
+        has_twins = "twin_allowed" in own_columns(table, LIMITS_STEP)
+        twins = np.count_nonzero(np.ma.filled(table["twin_allowed"], False)) if has_twins else 0
+        return cls(len(table), int(limited), int(twins))
+
+    def __add__(self, other: "LimitsSummary") -> "LimitsSummary":
+        return LimitsSummary(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+    def __str__(self) -> str:
+        lines = [(self.rows, "stars"), (self.limited, "with an upper limit on K")]
+        if self.twins:
+            lines.append((self.twins, "  could hide a companion of like brightness above it"))
+        width = len(f"{self.rows:,}")
+        return "\n".join(f"{count:>{width},} {label}" for count, label in lines)
 
 
 def _used(table: Table) -> list[str]:

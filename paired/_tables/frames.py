@@ -62,6 +62,15 @@ def like_input(result: Table, original: TableT) -> TableT:
     return cast(TableT, _to_frame(result, original) if _is_frame(original) else result)
 
 
+def as_frame(result: Table) -> "pd.DataFrame":
+    """A table of our own columns alone as a DataFrame, with its record."""
+    import pandas as pd
+
+    frame = pd.DataFrame({name: _to_pandas(column) for name, column in result.columns.items()})
+    frame.attrs.update(result.meta)
+    return frame
+
+
 def edited_column(column: Column, cells: Floats) -> MaskedColumn:
     """A column like the one given, with new `cells` that `like_input` will not undo.
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TypeAlias, cast
+from typing import Self, TypeAlias, cast
 
 import numpy as np
 from astropy import units as u
@@ -114,14 +114,49 @@ def read_column(
     return values if where is None else np.where(where, values, np.nan)
 
 
+@dataclass(frozen=True)
+class Given:
+    """Where the stars' masses, or their periods, come from: an argument, or else a column."""
+
+    name: str
+    values: Floats | None = None  # one for all, or one for each row
+    choices: Choices | None = None
+
+    @classmethod
+    def of(cls, name: str, argument: "Numbers | str | None", choices: Choices | None) -> Self:
+        """From numbers, which are checked at once; from a column's name; or from None."""
+        if isinstance(argument, str):
+            return cls(name, None, {**(choices or {}), name: argument})
+        if argument is None:
+            return cls(name, None, None if choices is None else dict(choices))
+        return cls(name, read_argument(argument, name, gaps=np.size(argument) > 1))
+
+    @property
+    def is_for_each_row(self) -> bool:
+        """Whether the values fit only a table that is held whole."""
+        return self.values is not None and len(self.values) > 1
+
+    def column(self, table: Table) -> str | None:
+        """The table's column that is read, if no values were given."""
+        find = period_column if self.name == "period" else host_mass_column
+        return find(table, self.choices)
+
+    def read(self, table: Table, *, strict: bool = True) -> Floats:
+        """A value for each row, or NaN. Unless it is `strict`, an impossible one is no error."""
+        if self.values is not None:
+            if len(self.values) not in (1, len(table)):
+                raise InputError(
+                    f"{self.name} has {len(self.values):,} values for {len(table):,} rows."
+                )
+            return np.broadcast_to(self.values, len(table))
+        if strict:
+            return read_column(table, self.name, {self.name: self.column(table)})
+        return (read_periods if self.name == "period" else read_host_masses)(table, self.choices)
+
+
 def read_masses(view: GaiaView, given: "Numbers | None") -> Floats:
     """Each star's mass, as `given` or else from its column; NaN where there is none."""
-    if given is None:
-        return read_column(view.table, "mass", view.choices)
-    masses = read_argument(given, "mass", gaps=np.size(given) > 1)
-    if len(masses) not in (1, len(view.table)):
-        raise InputError(f"mass has {len(masses):,} values for {len(view.table):,} stars.")
-    return np.broadcast_to(masses, len(view.table))
+    return Given.of("mass", given, view.choices).read(view.table)
 
 
 def period_column(table: Table, choices: Choices | None) -> str:

@@ -1,29 +1,29 @@
 """What the companions are: the plane of period and mass, and a vetted list."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy.table import Row, Table
 
 from paired._api.companions import with_astrometry
-from paired._api.limits import companion_limits
-from paired._api.pipeline import check_settings, open_stars
+from paired._api.limits import CompanionLimitsTask
+from paired._api.pipeline import open_stars
 from paired._companions.belief import visible_mass
 from paired._companions.orbit import Clues, period_mass_plane
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.flags import OF_COMPANIONS
 from paired._core.paths import PathLike
-from paired._core.settings import Choices, MapChoice, Method
+from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
 from paired._model.paper_prior import LIGHTEST_STAR
 from paired._results.companions import PRIMARY_MASS
 from paired._scoring import score
 from paired._simulation.systems import circular_speed
 from paired._tables.frames import TableLike, as_table
-from paired._tables.physical import gaia_choices, read_masses
+from paired._tables.physical import Given
 from paired._tables.record import read_flags, read_result
 from paired._tables.values import read_numbers, split_mask
-from paired._tables.view import GaiaView
 from paired.plot._figure import axes_or_new, saved_figure
 
 if TYPE_CHECKING:
@@ -48,6 +48,12 @@ def period_mass(
     noise_map: MapChoice = None,
     spread: bool = True,
     columns: Choices | None = None,
+    overwrite_columns: bool = False,
+    fetch: bool = True,
+    fetch_all: bool = False,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot one star's companion: the posterior of its period and mass, and what is ruled out.
@@ -55,12 +61,12 @@ def period_mass(
     Parameters
     ----------
     star : table of one row, or `~astropy.table.Row`
-        With Gaia's columns, such as a row of the result of `paired.companions`. A quiet star has
-        no posterior, and gets only its limit.
+        With Gaia's columns, such as a row of the result of `paired.companions`, or with an id, a
+        name or a position to fetch them by. A quiet star has no posterior, and gets only its limit.
     mass : float or `~astropy.units.Quantity`, optional
         The primary's. By default the one that `paired.companions` used, or would use.
-    method, noise_map, spread, columns
-        As for `paired.companions`.
+    method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
+        As for `paired.annotate`.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw. By default, a new figure.
 
@@ -68,18 +74,18 @@ def period_mass(
     -------
     `~matplotlib.axes.Axes`
     """
+    any_orbit = {"period": _PERIODS, "level": 0.95, "eccentricity": None, "inclination": None}
+    task = CompanionLimitsTask.of(locals() | any_orbit)
     table = star.table[[star.index]] if isinstance(star, Row) else as_table(star)
     if len(table) != 1:
         raise InputError(f"period_mass draws one star, not {len(table):,}. Choose a row.")
-    own = gaia_choices(columns, ("mass",))
-    settings = check_settings(
-        method=method, noise_map=noise_map, spread=spread, semiamplitude_below=0, columns=own
-    )
-    masses = read_masses(GaiaView(table, columns), mass)
+    task = task.for_table(table)
+    table, settings = task.fill_gaps(table), task.settings
+    masses = task.mass.read(table)
     if mass is None and PRIMARY_MASS in table.colnames:
         used = read_result(table, PRIMARY_MASS, "solMass")
         masses = np.where(np.isnan(used), masses, used)
-    view = GaiaView(table, own)
+    view = task.view(table)
     stars = open_stars(view, settings.method)
     clues = Clues.of(with_astrometry(stars, view, settings), score(stars, settings), masses)
     if not clues.is_informative[0]:
@@ -89,15 +95,7 @@ def period_mass(
     if clues.is_loud[0]:
         _draw_posterior(ax, *period_mass_plane(clues))
     primary = clues.hosts.mass
-    limits = companion_limits(
-        table,
-        period=_PERIODS,
-        mass=primary,
-        method=method,
-        noise_map=noise_map,
-        spread=spread,
-        columns=own,
-    )
+    limits = replace(task, mass=Given("mass", primary)).add_results(table)
     most = read_result(limits, "companion_mass_max")
     if (most < _MASSES[1]).any():
         hatched = ax.fill_between(_PERIODS, most, np.maximum(most, _MASSES[1]), hatch="//")

@@ -69,6 +69,13 @@ def test_companions_and_vet_take_a_catalog(catalog, frame, function, options):
     assert_same(found, work(frame[:100]))
 
 
+def test_questions_on_a_whole_catalog(catalog, frame):
+    few, orbits = catalog.query("row < 60"), {"period": [3.0, 300.0], "mass_ratio": [0.3, 0.6]}
+    found, expected = (paired.binary_fraction(s, population=orbits) for s in (few, frame[:60]))
+    assert found.median == pytest.approx(expected.median)
+    assert list(paired.companion_limits(few, period=10).compute()["star"]) == list(range(60))
+
+
 def test_a_catalog_without_gaias_columns_is_refused_at_once(catalog):
     with pytest.raises(paired.PairedError, match="lacks radial_velocity_error"):
         paired.annotate(catalog[["ra", "dec", "bp_rp"]])

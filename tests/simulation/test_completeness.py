@@ -113,7 +113,7 @@ def test_units_seeds_and_kinds_of_table_give_one_result():
     [
         ({"mass": -1}, "mass must be"),
         ({"mass": np.nan}, "mass must be"),
-        ({"mass": [1, 1]}, "2 values for 3 stars"),
+        ({"mass": [1, 1]}, "2 values for 3 rows"),
         ({"mass": 1 * u.m}, "mass must be"),
         ({"eccentricity": 1}, "eccentricity"),
         ({"eccentricity": (0, 0.5)}, "eccentricity must be one number"),

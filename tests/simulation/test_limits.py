@@ -175,9 +175,8 @@ def test_each_star_can_have_its_own_period_and_mass():
     assert (limits["paired_flags"] & paired.Flag.ASSUMED_DURATION).all()
 
     stars["mass"] = 0.5  # the planet's, in some catalogues
-    with pytest.raises(paired.PairedError, match="could each be mass"):
-        paired.companion_limits(stars)
-    assert paired.companion_limits(stars, period=3, columns={"mass": "st_mass"})["mass"][0] == 0.7
+    assert paired.companion_limits(stars, period=3)["mass"][0] == 0.7
+    assert paired.companion_limits(stars, period=3, columns={"mass": "mass"})["mass"][0] == 0.5
 
 
 def test_the_limit_on_k_comes_back_in_the_table_given_and_replaces_an_earlier_one():

@@ -1,0 +1,134 @@
+"""Gather the typed values of a whole sample, from a table, from its partitions or from files."""
+
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, fields
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple, Self
+
+import numpy as np
+from astropy.table import Table
+
+from paired import _files
+from paired._api.pipeline import FollowUp, Options, empty_partition, is_lazy, open_stars
+from paired._core.arrays import Floats
+from paired._core.errors import naming
+from paired._core.paths import PathLike
+from paired._core.stars import Stars
+from paired._tables.frames import TableLike, as_table
+from paired._tables.layout import HEAD_ROWS
+from paired._tables.physical import exact_ids
+
+_CHUNK_ROWS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Sample:
+    """All that a question on a whole sample reads of its table."""
+
+    known: dict[str, np.ndarray]  # those fields of `Stars` that the table has
+    mass: Floats
+    ids: np.ma.MaskedArray | None
+
+    @classmethod
+    def of(cls, stars: Stars, mass: Floats, ids: np.ma.MaskedArray | None) -> Self:
+        """The sample, without the fields that `Stars` only broadcasts."""
+        arrays = {field.name: getattr(stars, field.name) for field in fields(stars)}
+        return cls({name: each for name, each in arrays.items() if each.strides[0]}, mass, ids)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The stars of one or more parts, in order. What one of them lacks is unknown there."""
+        if len(parts) == 1:
+            return parts[0]
+        known = {
+            name: np.concatenate([getattr(part.stars, name) for part in parts])
+            for name in {name for part in parts for name in part.known}
+        }
+        ids = [
+            np.ma.masked_all(len(part.mass), np.int64) if part.ids is None else part.ids
+            for part in parts
+        ]
+        has_ids = any(part.ids is not None for part in parts)
+        mass = np.concatenate([part.mass for part in parts])
+        return cls(known, mass, np.ma.concatenate(ids) if has_ids else None)
+
+    @property
+    def stars(self) -> Stars:
+        """What Gaia publishes on them."""
+        return Stars.of(len(self.mass), self.known)
+
+
+class Files(NamedTuple):
+    """Files and folders that hold one sample between them, and are read a chunk at a time."""
+
+    inputs: Sequence[PathLike]
+    chunk_rows: int | None = None
+
+
+@dataclass(frozen=True)
+class SampleTask(FollowUp):
+    """The task of reading a sample of measured stars."""
+
+    @classmethod
+    def of(cls, options: Options) -> Self:
+        """The task that a function's arguments ask for."""
+        return cls.having(options)
+
+    def read(self, table: Table) -> Sample:
+        """The values of a table that has Gaia's."""
+        view = self.view(table)
+        stars = open_stars(view, self.settings.method)
+        return Sample.of(stars, self.mass.read(table), exact_ids(view))
+
+    def gather(self, stars: TableLike | Files) -> Sample:
+        """The values of any kind of table. One that is lazy, or on disk, is never held whole."""
+        if isinstance(stars, Files):
+            paths = _files.list_inputs([Path(path).expanduser() for path in stars.inputs])
+            rows = stars.chunk_rows or _CHUNK_ROWS
+            return Sample.joined([part for path in paths for part in self._read_file(path, rows)])
+        if is_lazy(stars):
+            from dask import compute, delayed
+
+            task = self.for_partitions(as_table(empty_partition(stars)))
+            read = delayed(partial(_read_partition, task=task))
+            return Sample.joined(compute(*map(read, stars.to_delayed())))  # type: ignore[attr-defined]
+        return self._read_whole(as_table(stars))
+
+    def _read_whole(self, table: Table) -> Sample:
+        task = self.for_table(table)
+        return task.read(task.fill_gaps(table))
+
+    def _read_file(self, path: Path, rows: int) -> list[Sample]:
+        """The file's chunks; or the file whole, if it is a pipe or needs the archive."""
+        parts: list[Sample] = []
+        with closing(self._tasks_for_chunks(path, rows)) as chunks:
+            for task, chunk in chunks:
+                with naming(path):
+                    if task.needs_archive(chunk):
+                        parts = []
+                        break
+                    parts.append(task.read(chunk))
+        if parts:
+            return parts
+        table = _files.read_table(path)
+        with naming(path):
+            return [self._read_whole(table)]
+
+    def _tasks_for_chunks(self, path: Path, rows: int) -> Generator[tuple[Self, Table], None, None]:
+        if not path.is_file():
+            return
+        # The file's first rows decide which column is which, for every chunk.
+        with closing(_files.read_chunks(path, rows=HEAD_ROWS)) as chunks:
+            head = next(chunks)
+        with naming(path):
+            task = self.for_table(head)
+        with closing(_files.read_chunks(path, rows=rows)) as chunks:
+            for chunk in chunks:
+                yield task.for_rows(chunk), chunk
+
+
+def _read_partition(part: TableLike, *, task: SampleTask) -> Sample:
+    rows = as_table(part)
+    return task.for_rows(rows).read(rows)
