@@ -5,7 +5,6 @@ import io
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from astropy.table import Table
@@ -13,8 +12,8 @@ from astropy.table import Table
 from paired._core.arrays import Ints
 from paired._core.errors import PairedError
 
-if TYPE_CHECKING:
-    from astropy.io.votable.tree import Field, TableElement
+MAX_ROWS = 50_000
+"""The most that ESA sends to an anonymous user."""
 
 NULL_INTEGER = -1
 """What a record holds for a missing integer. None that we ask for can be negative."""
@@ -27,8 +26,7 @@ Fields = Mapping[str, tuple[str, str]]
 """For each field of a record: the ADQL that selects it, and its NumPy type."""
 
 _END = re.compile(rb"</(\w+:)?VOTABLE\s*>")
-_STREAM = re.compile(rb"<DATA>\s*<BINARY(2?)>\s*<STREAM encoding=[\"']base64[\"']\s*>")
-_NUMBERS = {"short": ">i2", "int": ">i4", "long": ">i8", "float": ">f4", "double": ">f8"}
+_STREAM = re.compile(rb"<(?:\w+:)?BINARY(2?)>\s*<(?:\w+:)?STREAM encoding=.base64.\s*>([^<]*)")
 
 Columns = list[tuple[str, np.ma.MaskedArray]]
 """The name and the values of each column, in order."""
@@ -165,43 +163,19 @@ def to_records(reply: Columns, fields: Fields) -> np.ndarray:
 
 
 def read_reply(body: bytes) -> Columns:
-    """The first table's columns. A damaged reply raises `ValueError`.
-
-    astropy decodes a binary stream cell by cell, which takes a third of a large look-up's time.
-    Rows of plain numbers all have one width, so NumPy reads those at once; astropy reads all else.
-    """
-    if not _END.search(body[-4096:]):
-        raise ValueError("the reply stops before its end")
-    if (stream := _STREAM.search(body)) and body.count(b"<DATA>") == 1:
-        before, (text, _, rest) = body[: stream.start()], body[stream.end() :].partition(b"<")
-        fields = _first_table(before + rest.partition(b"</DATA>")[2]).fields
-        if all(field.datatype in _NUMBERS and field.arraysize in (None, "1") for field in fields):
-            return _read_numbers(base64.b64decode(text), fields, has_flags=bool(stream[1]))
-    table = _first_table(body)
-    keys = table.array.dtype.names or ()
-    return [(field.name, table.array[key]) for field, key in zip(table.fields, keys, strict=True)]
-
-
-def _first_table(body: bytes) -> "TableElement":
+    """The first table's columns. A damaged reply raises `ValueError`."""
     from astropy.io.votable import parse
 
+    if not _END.search(body[-4096:]):
+        raise ValueError("the reply stops before its end")
     try:
-        return parse(io.BytesIO(body), verify="ignore").get_first_table()
+        table = parse(io.BytesIO(body), verify="ignore").get_first_table()
     except (IndexError, EOFError) as error:
         raise ValueError("the reply holds no table") from error
-
-
-def _read_numbers(data: bytes, fields: "list[Field]", *, has_flags: bool) -> Columns:
-    """A row of BINARY2 begins with one bit for each cell, set if it is null."""
-    flag_bytes = (len(fields) + 7) // 8 if has_flags else 0
-    cells = [(str(place), _NUMBERS[field.datatype]) for place, field in enumerate(fields)]
-    rows = np.frombuffer(data, [("flags", "u1", (flag_bytes,)), *cells])
-    flags = np.unpackbits(rows["flags"], axis=1).astype(bool)
-    columns = []
-    for place, field in enumerate(fields):
-        values = rows[str(place)]
-        is_null = np.isnan(values) | (flags[:, place] if has_flags else False)
-        if field.values.null is not None:
-            is_null |= values == field.values.null
-        columns.append((field.name, np.ma.MaskedArray(values, is_null)))
-    return columns
+    columns = [table.array[key] for key in table.array.dtype.names or ()]
+    # astropy drops a last row that is cut short. Rows of numbers have one width, which shows it.
+    if (stream := _STREAM.search(body)) and all(column.dtype.kind in "iuf" for column in columns):
+        null_flags = (len(columns) + 7) // 8 if stream[1] else 0
+        if len(base64.b64decode(stream[2])) % (null_flags + table.array.itemsize):
+            raise ValueError("the stream's length is no multiple of a row's")
+    return [(field.name, column) for field, column in zip(table.fields, columns, strict=True)]

@@ -53,7 +53,7 @@ class Terms:
     job_options: Mapping[str, str] = field(default_factory=dict)
     cuts_at_max_rows: bool = False  # and at no other length, unless it says so
     fails_when_slow: bool = False  # a time-out comes as a broken reply or a bare HTTP 500
-    requests_a_second: int | None = None
+    seconds_between_requests: float = 0
     elsewhere: str = ""  # what to do if it is down
 
 
@@ -83,7 +83,7 @@ class Mirror:
         )
 
 
-# docs/archive.rst gives the source of each fact. None has been seen on the live service.
+# docs/services.rst gives the source of each fact.
 MIRRORS = {
     "esa": Mirror(
         "https://gea.esac.esa.int/tap-server/tap",
@@ -116,7 +116,7 @@ MIRRORS = {
 }
 
 SIMBAD_TERMS = Terms(
-    requests_a_second=4,  # above five or six it blocks the host for up to an hour
+    seconds_between_requests=0.25,  # above five or six a second, it blocks the host for an hour
     elsewhere="set paired.conf.simbad_url to its mirror at simbad.harvard.edu",
 )
 
@@ -181,7 +181,7 @@ def sign_in(
 
     What is not given is taken from that mirror's own environment variables, or else asked for.
     """
-    from paired._archive.service import post_password
+    from paired._archive.session import post_password
 
     mirror = choose_mirror(tap_url)
     url, parts = _without_password(mirror.url), urlsplit(mirror.url)

@@ -23,7 +23,7 @@ from paired._catalog.local import (
 )
 from paired._catalog.store import Store
 from paired._core.errors import InputError, PairedError, warn
-from paired._core.http import describe_failure, describe_status, hide_passwords, open_session
+from paired._core.http import Session, describe_failure, describe_status, hide_passwords
 from paired._core.runtime import announce, progress_bar
 from paired._core.settings import Choices, conf
 
@@ -126,7 +126,7 @@ def fetch_record(url: str | None = None, *, retries: int = 3) -> Record:
     address = f"{server}/api/records/{RECORD_ID}"
     where = f"Zenodo at {hide_passwords(server)}"
     try:
-        with open_session(retries=retries) as session:
+        with Session(where, retries=retries) as session:
             response = session.get(address)
             if response.status_code == 404:  # as a concept id is answered
                 response = session.get(f"{address}/versions/latest")
@@ -134,7 +134,7 @@ def fetch_record(url: str | None = None, *, retries: int = 3) -> Record:
         raise PairedError(f"Cannot reach {where}: {describe_failure(error)}. {BY_HAND}") from None
     if not response.ok:
         raise PairedError(
-            f"{where} refused record {RECORD_ID}: {describe_status(response)}. {BY_HAND}"
+            f"{where} refused record {RECORD_ID}: {describe_status(response.raw)}. {BY_HAND}"
         )
     try:
         record = _parse_record(response.json(), server)
@@ -213,7 +213,8 @@ def _fill(part: Path, remote: RemoteFile) -> bool:
     part.touch()
     furthest = _size(part)
     resumed, fruitless, problem = furthest > 0, 0, ""
-    with open_session() as session, progress_bar(remote.size, safe_name(remote.name), "B") as bar:
+    label = safe_name(remote.name)
+    with Session("Zenodo") as session, progress_bar(remote.size, label, "B") as bar:
         for _ in range(_MOST_TRIES):
             if _size(part) >= remote.size:
                 return resumed
@@ -234,14 +235,14 @@ def _fill(part: Path, remote: RemoteFile) -> bool:
     )
 
 
-def _request_rest(session: requests.Session, part: Path, remote: RemoteFile, bar: "tqdm") -> None:
+def _request_rest(session: Session, part: Path, remote: RemoteFile, bar: "tqdm") -> None:
     have = _size(part)
     # Sizes, ranges and the checksum all count the file's own bytes, so nothing may be decoded.
     headers = {"Accept-Encoding": "identity", **({"Range": f"bytes={have}-"} if have else {})}
     with session.get(remote.url, headers=headers, stream=True) as response:
         if not response.ok and not (have and response.status_code == 416):
             raise PairedError(
-                f"The server refused {remote.name!r}: {describe_status(response)}. {BY_HAND}"
+                f"The server refused {remote.name!r}: {describe_status(response.raw)}. {BY_HAND}"
             )
         start = _first_byte(response)
         if start is None or start > have:  # it cannot resume: ask for the whole file next

@@ -64,7 +64,7 @@ class Conf(ConfigNamespace):
     )
     zenodo_url = _Item("https://zenodo.org", "The server that holds the published catalogue.")
     timeout = _Item(90.0, "Seconds to wait for any one request.")
-    busy_wait = _Item(300.0, "Seconds to keep trying while the Gaia archive or SIMBAD is busy.")
+    busy_wait = _Item(300.0, "Seconds to keep trying while a server is busy.")
     noise_map = _Item("", "Path of the default noise map. Empty means the packaged one.")
     progress = _Item(
         ["auto", "always", "never"],

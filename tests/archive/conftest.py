@@ -1,9 +1,10 @@
 from dataclasses import replace
 
 import pytest
+from pyvo.dal import tap
 
 from paired import conf
-from paired._archive import mirrors, service
+from paired._archive import mirrors, session
 from paired._core import http
 from tests.archive.proxy import Clock, Proxy
 
@@ -11,8 +12,11 @@ from tests.archive.proxy import Clock, Proxy
 @pytest.fixture
 def clock(monkeypatch):
     """The client's own clock, on which a wait takes no time."""
-    monkeypatch.setattr(service, "time", clock := Clock())
-    monkeypatch.setattr(service, "_recent_requests", {})
+    clock = Clock()
+    for module in (http, session, tap):
+        monkeypatch.setattr(module, "time", clock)
+    monkeypatch.setattr(tap, "sleep", lambda seconds: clock.sleep(seconds))
+    monkeypatch.setattr(session, "_last_asked", {})
     return clock
 
 

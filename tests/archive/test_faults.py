@@ -73,6 +73,13 @@ def test_a_stalled_server_is_given_up(broken, trickles):
     assert len(broken.requests) <= 2
 
 
+@pytest.mark.parametrize("status", [500, 503])
+def test_an_error_page_that_trickles_is_given_up(broken, status):
+    broken.behave = lambda _: Reply(START * 99, status, pause=0.02)
+    with conf.set_temp("timeout", 0.2), conf.set_temp("busy_wait", 1):
+        assert "no answer within 0.2 s" in failure()
+
+
 def test_a_server_that_stalls_on_every_star_is_given_up(archive):
     fetch(IDS[:1])
     archive.misbehave(error_reply("Job timeout/aborted.", 408), lambda request: request.is_lookup)

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import threading
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -14,12 +15,18 @@ from paired import Paired, PairedError, conf
 from paired._archive import calibration_sample
 from paired._archive.mirrors import sign_in
 from paired._cli.main import main
-from tests.archive.proxy import MAINTENANCE_PAGE, Reply, Request, error_reply
+from tests.archive.proxy import MAINTENANCE_PAGE, Proxy, Reply, Request, error_reply
 from tests.archive.truth import add_gaia, assert_true_rows, fetch, field_ids
 from tests.tap_server import sky
 
 IDS = field_ids(60)
 TIMEOUT = error_reply("Job timeout/aborted.", 408)
+JOB = """<?xml version="1.0"?>
+<uws:job xmlns:uws="http://www.ivoa.net/xml/UWS/v1.0" xmlns:xlink="http://www.w3.org/1999/xlink">
+<uws:jobId>{name}</uws:jobId><uws:phase>{phase}</uws:phase>
+<uws:results><uws:result id="result" xlink:href="{host}/async/{name}/results/result"/></uws:results>
+{error}</uws:job>"""
+JOB_ERROR = '<uws:errorSummary type="fatal"><uws:message>{}</uws:message></uws:errorSummary>'
 NO_NAMES = "SELECT id AS asked, id FROM ident WHERE id = 'nobody'"
 
 
@@ -67,7 +74,8 @@ class Jobs:
     def __init__(self, proxy, clock, *, sync_seconds=10, failure=TIMEOUT):
         self.made, self.left = [], {}
         self.phases = ["QUEUED", "EXECUTING", "COMPLETED"]
-        self.error = error_reply("Job timeout/aborted.", 200)
+        self.error = "Job timeout/aborted."
+        self.host = "http://inner.invalid"  # as the server knows itself
         self._proxy = proxy
 
         def too_slow(_):
@@ -78,19 +86,21 @@ class Jobs:
         proxy.misbehave(self._serve, lambda request: "/async" in request.path)
 
     def _serve(self, request):
-        _, name, *part = f"{request.path.removeprefix('/tap/async')}/".split("/")
+        _, name, *part = f"{urlsplit(request.path).path.removeprefix('/tap/async')}/".split("/")
         if not name:
             self.made.append(request)
             self.left[name := f"job{len(self.made)}"] = (request, list(self.phases))
-            return Reply(status=303, headers={"Location": f"http://inner.invalid/async/{name}"})
+            return Reply(status=303, headers={"Location": f"{self.host}/async/{name}"})
         if request.method == "DELETE":
             del self.left[name]
         if request.method != "GET":
-            return Reply(status=303, headers={"Location": "/elsewhere"})
+            return Reply(status=303, headers={"Location": f"{self.host}/async/{name}"})
         asked, phases = self.left[name]
-        if part[0] == "phase":
-            return Reply((phases.pop(0) if phases[1:] else phases[0]).encode())
-        return self.error if part[0] == "error" else self._proxy.answer(asked)
+        if part[0] == "results":
+            return self._proxy.answer(asked)
+        phase = phases.pop(0) if phases[1:] else phases[0]
+        error = JOB_ERROR.format(self.error) if phase == "ERROR" and self.error else ""
+        return Reply(JOB.format(name=name, phase=phase, host=self.host, error=error).encode())
 
 
 def test_a_job_on_the_real_server_gives_the_rows_and_is_deleted(archive, tap_url, clock):
@@ -141,14 +151,16 @@ def test_aip_breaks_off_when_slow_and_has_a_longer_queue(archive, posing_as, clo
     [
         ("ERROR", "Out of disk", "Out of disk"),
         ("ERROR", "Job timeout/aborted.", "timeout"),
+        ("ERROR", "", "no reason"),
         ("ABORTED", "", "timed out"),
+        ("HELD", "", "phase HELD"),
         ("EXECUTING", "", "timed out"),
         ("<html>", "", "ran out of time"),
     ],
 )
 def test_a_job_that_fails_is_deleted(archive, clock, phase, text, words):
     jobs = Jobs(archive, clock)
-    jobs.phases, jobs.error = [phase], error_reply(text, 200)
+    jobs.phases, jobs.error = [phase], text
     with conf.set_temp("timeout", 5), pytest.raises(PairedError, match=words):
         fetch(IDS[:1])
     assert (len(jobs.made), jobs.left) == (1, {})
@@ -159,6 +171,54 @@ def test_a_job_that_cannot_be_deleted_still_gives_its_rows(archive, clock):
     archive.misbehave(Reply(b"", 405), lambda request: request.method == "DELETE")
     assert_true_rows(fetch(IDS[:1]), IDS[:1])
     assert archive.requests[-1].form == {"ACTION": "DELETE"}
+
+
+def test_no_address_that_a_job_gives_is_visited(archive, clock):
+    jobs = Jobs(archive, clock)
+    sign_in(None, token="abc")
+    with Proxy() as other:
+        jobs.host = other.url
+        assert_true_rows(fetch(IDS[:1]), IDS[:1])
+    assert (len(jobs.made), other.requests) == (1, [])
+
+
+@pytest.mark.parametrize("path", ["/sync", "/results/result"])
+def test_a_reply_that_is_kept_on_another_server_is_fetched_without_the_token(archive, clock, path):
+    if path != "/sync":
+        Jobs(archive, clock)
+    usual = archive.behave
+    sign_in(None, token="abc")
+    with Proxy() as other:
+
+        def redirect(request):
+            other.behave = lambda _: usual(request)
+            return Reply(status=303, headers={"Location": other.url})
+
+        archive.misbehave(redirect, lambda request: request.path.endswith(path))
+        assert_true_rows(fetch(IDS[:1]), IDS[:1])
+    assert {request.headers.get("Authorization") for request in other.requests} == {None}
+
+
+@pytest.mark.parametrize("part", ["WAIT=", "/results/result"])
+def test_a_job_whose_reply_trickles_is_given_up_and_deleted(archive, clock, part):
+    jobs = Jobs(archive, clock)
+
+    def trickle(_):
+        threading.Timer(0.2, clock.sleep, [3 * conf.timeout]).start()
+        return Reply(b" " * 9999, pause=0.02)
+
+    archive.misbehave(trickle, lambda request: part in request.path)
+    with pytest.raises(PairedError, match=r"no answer|ran out of time"):
+        fetch(IDS[:1])
+    assert (len(jobs.made), jobs.left) == (1, {})
+
+
+def test_the_wait_for_a_busy_server_is_not_counted_as_the_querys_time(archive, posing_as, clock):
+    posing_as("esa")
+    jobs = Jobs(archive, clock)
+    archive.misbehave(Reply(b"", 503), lambda request: request.is_lookup and clock.slept < 45)
+    assert_true_rows(fetch(IDS[:1], tap_url="esa"), IDS[:1])
+    assert len(jobs.made) == 1
 
 
 def test_ctrl_c_deletes_the_job(archive, clock):

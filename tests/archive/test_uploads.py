@@ -4,10 +4,9 @@ import sys
 
 CODE = """
 from astropy.table import Table
-from io import BytesIO
 from paired._archive.service import _as_votable
 names = ["x" * length for length in range(150, 300)]
-sent = BytesIO(_as_votable(Table({"name": names})))
+sent = _as_votable(Table({"name": names}))
 assert Table.read(sent, format="votable")["name"].tolist() == names
 """
 

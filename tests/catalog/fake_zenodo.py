@@ -45,7 +45,7 @@ class Handler(BaseHTTPRequestHandler):
         file = re.search(r"/files/(.+)/content", self.path)
         faults = self.server.file_faults if file else self.server.record_faults
         fault = faults.pop(0) if faults else None
-        if "paired" not in self.headers["User-Agent"]:
+        if "python-requests" in self.headers["User-Agent"]:  # as Zenodo has since January 2026
             self.reply(403)
         elif isinstance(fault, int):
             self.reply(fault, headers={"Retry-After": "2"} if fault == 429 else {})

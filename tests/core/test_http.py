@@ -1,12 +1,15 @@
 import socket
 import threading
 import time
+import tomllib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pytest
 import requests
+from packaging.requirements import Requirement
 
-from paired import conf
+from paired import __version__, conf
 from paired._core import http
 
 
@@ -52,7 +55,7 @@ def waits(monkeypatch):
 
 @pytest.fixture
 def session(waits):
-    with http.open_session() as session:
+    with http.Session("The server") as session:
         yield session
 
 
@@ -60,7 +63,7 @@ def session(waits):
 def test_passing_faults_are_retried_under_our_name(server, session, method):
     server.script = [(503, {}), (500, {}), (200, {})]
     assert session.request(method, server.url, data="query").status_code == 200
-    assert [headers["User-Agent"].split("/")[0] for headers in server.seen] == ["paired"] * 3
+    assert [headers["User-Agent"] for headers in server.seen] == [f"paired/{__version__}"] * 3
 
 
 @pytest.mark.parametrize(("status", "requests_made"), [(500, 4), (404, 1), (408, 1)])
@@ -76,16 +79,22 @@ def test_retry_after_is_obeyed_on_refusals_only(server, session, waits):
     assert waits == [7]
 
 
-@pytest.mark.parametrize(("asked", "expected"), [("3600", []), ("40", [40, 40])])
+@pytest.mark.parametrize(("asked", "expected"), [("3600", []), ("140", [140, 140])])
 def test_too_long_a_wait_is_reported_instead(server, session, waits, asked, expected):
     server.script = [(429, {"Retry-After": asked})]
-    assert f"a wait of {asked} s" in http.describe_status(session.get(server.url))
+    assert f"a wait of {asked} s" in http.describe_status(session.get(server.url).raw)
     assert waits == expected
 
 
 def test_an_unreadable_retry_after_is_ignored(server, session):
     server.script = [(429, {"Retry-After": "soon"}), (200, {})]
     assert session.get(server.url).status_code == 200
+
+
+def test_the_yanked_releases_of_requests_are_not_allowed():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    (needed,) = (r for r in map(Requirement, project["dependencies"]) if r.name == "requests")
+    assert not list(needed.specifier.filter(["2.32.0", "2.32.1"]))
 
 
 def test_a_stall_ends_at_the_configured_timeout(server, session):
