@@ -1,7 +1,6 @@
 """The one way through: check the settings, fill a table's gaps, open it, score it and close it."""
 
 import inspect
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
@@ -37,7 +36,7 @@ from paired._results.scores import (
 )
 from paired._results.summary import Summary
 from paired._scoring import score, with_semiamplitudes
-from paired._tables.frames import TableT, as_table, like_input
+from paired._tables.frames import TableT, as_table, is_instance, like_input
 from paired._tables.layout import Layout, read_layout
 from paired._tables.physical import Given, gaia_choices
 from paired._tables.record import (
@@ -421,7 +420,7 @@ def _warn_of_unit(stars: Stars, view: GaiaView) -> None:
 
 def apply_task(task: Task, table: TableT) -> TableT:
     """Any kind of table with the task's results: at once, or lazily if the table is lazy."""
-    if not _is_a(table, "astropy.table", "Table"):
+    if not isinstance(table, Table):
         task = task.with_notes(True)  # a frame may be one partition of many, which must match
     if is_lazy(table):
         return _apply_lazily(task, table)
@@ -430,17 +429,14 @@ def apply_task(task: Task, table: TableT) -> TableT:
 
 def is_lazy(table: object) -> bool:
     """Whether the table comes in partitions that are worked out later."""
-    return _is_a(table, "dask.dataframe", "DataFrame") or _is_a(table, "lsdb", "Catalog")
-
-
-def _is_a(table: object, module: str, name: str) -> bool:
-    """Nobody holds an instance of a library that is not imported, so it need not be."""
-    return module in sys.modules and isinstance(table, getattr(sys.modules[module], name))
+    return is_instance(table, "dask.dataframe", "DataFrame") or is_instance(
+        table, "lsdb", "Catalog"
+    )
 
 
 def empty_partition(partitioned: Any) -> Any:
     """A DataFrame with a lazy table's columns, and no rows."""
-    return partitioned.meta if _is_a(partitioned, "lsdb", "Catalog") else partitioned._meta
+    return partitioned.meta if is_instance(partitioned, "lsdb", "Catalog") else partitioned._meta
 
 
 def _apply_lazily(task: Task, partitioned: Any) -> Any:

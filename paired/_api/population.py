@@ -358,9 +358,11 @@ def _read_population(given: object) -> Population:
     if given is None:
         return close_binaries()
     table = as_table(given)
-    GaiaView(table).require(("period", "mass_ratio"), "A population lists one orbit in each row.")
+    view = GaiaView(table)
+    view.require(("period", "mass_ratio"), "A population lists one orbit in each row.")
     period, mass_ratio, eccentricity, weight = (
-        read_column(table, name) for name in ("period", "mass_ratio", "eccentricity", "weight")
+        read_column(table, name, {"period": view.name_of("period")})
+        for name in ("period", "mass_ratio", "eccentricity", "weight")
     )
     if np.isnan(weight).all():
         weight = np.ones(len(table))

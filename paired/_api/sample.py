@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -34,7 +34,7 @@ class Sample:
     @classmethod
     def of(cls, stars: Stars, mass: Floats, ids: np.ma.MaskedArray | None) -> Self:
         """The sample, without the fields that `Stars` only broadcasts."""
-        arrays = {field.name: getattr(stars, field.name) for field in fields(stars)}
+        arrays = {name: each for name, each in vars(stars).items() if isinstance(each, np.ndarray)}
         return cls({name: each for name, each in arrays.items() if each.strides[0]}, mass, ids)
 
     @classmethod

@@ -158,6 +158,7 @@ def simulate(
     if fast_rotators and "vbroad" in gaia and "vbroad" not in earlier:
         raise InputError("Give fast_rotators or a vbroad column, not both.")
 
+    columns = _with_own_period(table, columns, earlier)
     values = _read_orbits(table, columns, rng) | _read_transits(table, columns, method, rng)
     measured = _measure(stars, values, settings, companion_light, rng, **shares)
     if off_map := int(np.isnan(measured["true_noise"]).sum()):
@@ -267,6 +268,14 @@ def simulated_sky(
         fast_rotators=fast_rotators,
         outlier_transits=outlier_transits,
     )
+
+
+def _with_own_period(table: Table, columns: Choices | None, earlier: list[str]) -> Choices | None:
+    """A ``period`` or a ``semimajor_axis`` is the orbit meant, whatever planets the table lists."""
+    period = find_column(table.colnames, "period", columns, unit="d")
+    if period or column_name(table, "semimajor_axis", columns) not in (None, *earlier):
+        return {**(columns or {}), "period": period}
+    return columns
 
 
 def _read_orbits(

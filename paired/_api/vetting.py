@@ -165,7 +165,7 @@ class VetTask(Task):
 
     def fill_gaps(self, table: Table) -> Table:
         """The table with the archive's columns, once it is known to have periods."""
-        self.period.read(table, strict=False)
+        self.period.cells(table)
         return super().fill_gaps(table)
 
     def add_results(self, table: Table) -> Table:
@@ -174,7 +174,8 @@ class VetTask(Task):
         for given in (self.period, self.mass):
             if given.values is None:
                 record[f"{given.name}_column"] = given.column(table)
-        periods, masses = (given.read(table, strict=False) for given in (self.period, self.mass))
+        # An impossible period gets a reason of its own.
+        periods, masses = self.period.cells(table), self.mass.read(table)
         view = GaiaView(table, self.settings.columns)
         stars = open_stars(view, self.settings.method)
         scores = score(stars, self.settings)

@@ -46,8 +46,7 @@ def _explain(arguments: argparse.Namespace) -> int:
     from paired._api.pipeline import Task
     from paired._api.story import Story
     from paired._files import read_table
-    from paired._tables.physical import gaia_choices, read_masses
-    from paired._tables.view import GaiaView
+    from paired._tables.physical import Given, gaia_choices
 
     check_outputs(arguments, table=False)
     if not arguments.table and (arguments.offline or arguments.columns or arguments.target is None):
@@ -59,8 +58,7 @@ def _explain(arguments: argparse.Namespace) -> int:
     else:
         table, row, arguments.columns = Table({"target": [arguments.target]}), 0, {"name": "target"}
     star = table[[row]]
-    own_mass = {"mass": columns["mass"]} if columns and "mass" in columns else None
-    (mass,) = read_masses(GaiaView(star, own_mass), arguments.mass)
+    (mass,) = Given.of("mass", arguments.mass, columns).read(star)
     title = arguments.target or f"Row {arguments.row} of {arguments.table}"
     with conf.set_temp("progress", "never"):
         # The whole table shows best which column is which.

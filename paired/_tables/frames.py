@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 # Marks a column as the DataFrame's own. Unlike the column's identity, meta survives a copy.
 _POSITION = "paired_frame_position"
-_THROUGH_NARWHALS = {"polars": ("DataFrame", "LazyFrame"), "pyarrow": ("Table",)}
 
 
 class TableLike(Protocol):
@@ -98,8 +97,13 @@ def _column_names(labels: Iterable[Hashable]) -> list[str]:
     return names
 
 
+def is_instance(given: object, library: str, *kinds: str) -> bool:
+    """Nobody holds an instance of a library that is not imported, so it need not be."""
+    return any(isinstance(given, getattr(sys.modules.get(library), kind, ())) for kind in kinds)
+
+
 def _is_frame(given: object) -> bool:
-    return "pandas" in sys.modules and isinstance(given, sys.modules["pandas"].DataFrame)
+    return is_instance(given, "pandas", "DataFrame")
 
 
 def _from_frame(frame: "pd.DataFrame") -> Table:
@@ -183,12 +187,8 @@ class _Home:
 
 
 def _is_columnar(given: object) -> bool:
-    """Nobody holds an instance of a library that is not imported, so it need not be."""
-    return any(
-        isinstance(given, getattr(sys.modules.get(library), kind, ()))
-        for library, kinds in _THROUGH_NARWHALS.items()
-        for kind in kinds
-    )
+    is_polars = is_instance(given, "polars", "DataFrame", "LazyFrame")
+    return is_polars or is_instance(given, "pyarrow", "Table")
 
 
 def _collected(given: Any) -> "nw.DataFrame[Any]":

@@ -40,8 +40,10 @@ from paired._tables.schema import (
     REQUIRED_COLUMNS,
     SCORED_COLUMNS,
     Heading,
+    Trait,
     agree,
     chosen_column,
+    columns_with,
     is_possible,
     plain_name,
     read_heading,
@@ -62,16 +64,9 @@ HEAD_ROWS = 10_000
 ERROR, TRANSITS, COLOUR, G = REQUIRED_COLUMNS
 BANDS = ("phot_bp_mean_mag", "phot_rp_mean_mag")
 _PLACE = ("ra", "dec")
-_DR3_ONLY = ("rv_method_used", "rv_time_duration", "rv_chisq_pvalue", "grvs_mag")
-# VizieR's labels for these mean other things in other tables. Its other labels are Gaia's alone.
-_EVERYDAY = (ERROR, TRANSITS, G, "rv_method_used", "rv_amplitude_robust")
-_ONLY_GAIAS = (
-    "rv_time_duration",
-    "rv_renormalised_gof",
-    "rv_chisq_pvalue",
-    "rv_template_teff",
-    "rv_visibility_periods_used",
-)
+_DR3_ONLY = columns_with(Trait.NEW_IN_DR3)
+_EVERYDAY = columns_with(Trait.EVERYDAY_LABEL)
+_ONLY_GAIAS = columns_with(Trait.TELLING_LABEL)
 
 _JOIN = re.compile(r"\d|x|y|cds[a-z]?|left|right")
 _GAIA = re.compile(r"(gaia_?|g)?e?dr\d|gaia\d?")

@@ -23,6 +23,7 @@ from paired._tables.values import (
     ColumnLike,
     cell_text,
     description_of,
+    holds_text,
     note_of,
     read_angles,
     read_numbers,
@@ -101,8 +102,8 @@ def read_positions(table: Table, choices: Choices | None = None) -> Positions | 
     ra = read_angles(ra_cells, ra_name, is_longitude=True)
     dec = read_angles(dec_cells, dec_name, is_longitude=False)
     given = ~np.isnan(ra) & ~np.isnan(dec)
-    valid = (np.abs(ra) <= 360) & (np.abs(dec) <= 90)
-    if given.sum() > 1 and valid.sum() < given.sum() / 2 and (np.abs(dec[given]) < 360).all():
+    ra, dec, given_dec = *_on_sky(ra, dec), dec[given]
+    if given.sum() > 1 and np.isfinite(ra).sum() < given.sum() / 2 and (abs(given_dec) < 360).all():
         raise InputError(
             f"Columns {ra_name!r} and {dec_name!r} do not hold right ascensions and declinations: "
             "most are out of range. Are they swapped? Choose with --column ra=NAME (columns=)."
@@ -111,7 +112,6 @@ def read_positions(table: Table, choices: Choices | None = None) -> Positions | 
     epoch = _read_epoch(table, choices, gaia_too="2000" not in ra_name)
     if epoch is None and "epoch" not in choices and (year := _noted_epoch(view, ra_name)):
         epoch = np.full(len(table), year)
-    ra, dec = np.where(valid, ra, np.nan) % 360, np.where(valid, dec, np.nan)
     hours_hint = _hours_hint(ra, ra_name, ra_cells)
     if _is_b1950(table.columns.get(ra_name)):
         from astropy.coordinates import SkyCoord
@@ -149,11 +149,15 @@ def take_positions(names: np.ndarray) -> Positions | None:
             halves = split_pairs(names[row : row + 1])
             ra[row] = read_angles(halves[0], "name", is_longitude=True)[0]
             dec[row] = read_angles(halves[1], "name", is_longitude=False)[0]
-    valid = (np.abs(ra) <= 360) & (np.abs(dec) <= 90)
-    if not valid.any():
-        return None
-    names[valid] = ""
-    return Positions(np.where(valid, ra, np.nan) % 360, np.where(valid, dec, np.nan))
+    ra, dec = _on_sky(ra, dec)
+    names[np.isfinite(ra)] = ""
+    return Positions(ra, dec) if np.isfinite(ra).any() else None
+
+
+def _on_sky(longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
+    """Both angles, or NaN for both where either is impossible."""
+    valid = (np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)
+    return np.where(valid, longitude, np.nan) % 360, np.where(valid, latitude, np.nan)
 
 
 def parse_epoch(text: str) -> float:
@@ -208,7 +212,7 @@ def _find_columns(view: GaiaView) -> list[tuple[str, ColumnLike]] | None:
     if all(name in table.colnames for parts in _JOURNAL_COLUMNS for name in parts):
         return [(parts[-3], _joined(table, parts)) for parts in _JOURNAL_COLUMNS]
     both = names[0] if names[0] == names[1] and names[0] else _first_named(table, _PAIR_COLUMN)
-    if both and table[both].dtype.kind in "USOT":
+    if both and holds_text(table[both]):
         halves = split_pairs(table[both])
         return [(both, half) for half in halves] if halves[0].any() else None
     return None
@@ -270,9 +274,7 @@ def _from_galactic(table: Table, choices: Choices) -> Positions | None:
         return None
     from astropy.coordinates import SkyCoord
 
-    lon, lat = (read_numbers(table[name], str(name), "deg") for name in names)
-    valid = (np.abs(lon) <= 360) & (np.abs(lat) <= 90)
-    lon, lat = np.where(valid, lon, np.nan), np.where(valid, lat, np.nan)
+    lon, lat = _on_sky(*(read_numbers(table[name], str(name), "deg") for name in names))
     found = from_sky_coord(SkyCoord(lon, lat, unit="deg", frame="galactic"))
     return Positions(found.ra, found.dec, _read_epoch(table, choices))
 

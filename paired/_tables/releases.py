@@ -9,7 +9,7 @@ from astropy.table import Table
 
 from paired._tables.record import PROVENANCE_KEY
 from paired._tables.schema import plain_name
-from paired._tables.values import cell_text, description_of, split_mask
+from paired._tables.values import cell_text, description_of, holds_text, split_mask
 
 DR2, EDR3, DR3, DR4 = "DR2", "EDR3", "DR3", "DR4"
 SAME_IDS = frozenset({EDR3, DR3})
@@ -214,7 +214,7 @@ def only_ids(table: Table) -> tuple[str, str] | None:
     for name, column in table.columns.items():
         if not _HOLDS_IDS.fullmatch(plain_name(name)):
             continue
-        is_text = getattr(column, "dtype", np.dtype(float)).kind in "USOT"
+        is_text = holds_text(column)
         stated = release_in_name(name) or described_release(column)
         is_bare_id = not is_text and re.search("gaia|source", name, re.I)
         found = _designated(table, name, most=20) if is_text else []
@@ -297,7 +297,6 @@ def _hints(table: Table, described: Iterable[str]) -> Iterator[tuple[str, str]]:
     if (ids := only_ids(table)) and ids[0] == DR4 and release_in_name(ids[1]):
         yield DR4, f"its only ids, in {ids[1]!r}, are DR4's"
     for name, column in table.columns.items():
-        is_text = getattr(column, "dtype", np.dtype(float)).kind in "USOT"
         is_cross_id = release_in_name(name) and plain_name(name) != "dr4name"
-        if is_text and not is_cross_id and DR4 in _designated(table, name, most=20):
+        if holds_text(column) and not is_cross_id and DR4 in _designated(table, name, most=20):
             yield DR4, f"its column {name!r} says 'Gaia DR4'"

@@ -1,9 +1,10 @@
-"""The Gaia columns that the package reads, the names that they go by, and how one is found."""
+"""The registry of columns: their names, units and ranges, and how one is found."""
 
 import re
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, fields, replace
+from enum import Enum, Flag, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,9 +12,54 @@ import numpy as np
 
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
-from paired._core.gaia import RELEASE
+from paired._core.gaia import MAX_TRANSITS, RELEASE
 from paired._core.settings import Choices
+from paired._core.stars import Stars
 from paired._core.units import split_heading
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that a quantity can have."""
+
+    least: float = -np.inf
+    most: float = np.inf
+    unit_name: str = ""
+    is_whole: bool = False
+    is_open: bool = False  # `most` itself is too much
+
+    def holds(self, values: Floats) -> Bools:
+        """Which of the values are possible."""
+        is_under = values < self.most if self.is_open else values <= self.most
+        is_whole = (values == np.floor(values)) | (not self.is_whole)
+        return np.isfinite(values) & (values >= self.least) & is_under & is_whole
+
+    def __str__(self) -> str:
+        if self.most == np.inf:
+            return f"finite and at least {self.least:g}"
+        if self.is_open:
+            return f"at least {self.least:g} and below {self.most:g}"
+        kind = "a whole number " * self.is_whole
+        return f"{kind}from {self.least:g} to {self.most:g} {self.unit_name}".rstrip()
+
+
+class Use(Enum):
+    """What scoring makes of a Gaia column."""
+
+    NEEDED = auto()  # no star can be scored without it
+    HELPFUL = auto()  # it refines a result or its flags, by either method
+    EVIDENCE = auto()  # the default method reads it, and does without if it cannot be read
+    UNASKED = auto()  # likewise, and its lack is no reason to ask the archive
+
+
+class Trait(Flag):
+    """What else tells a Gaia column from another of its name."""
+
+    NONE = 0
+    EVERYDAY_LABEL = auto()  # papers use VizieR's label for values of their own
+    TELLING_LABEL = auto()  # only a table of Gaia's has it
+    NEW_IN_DR3 = auto()
+    EPOCH_SUMMARY = auto()  # of the same velocities as the error, and nothing beside another
 
 
 @dataclass(frozen=True)
@@ -24,49 +70,170 @@ class GaiaColumn:
     unit: str | None
     ucd: str
     description: str
-    aliases: tuple[str, ...] = ()  # VizieR's name comes first, where it has one
+    aliases: tuple[str, ...] = ()  # VizieR's name comes first
+    _: KW_ONLY
+    field: str = ""  # of `Stars`, if the science reads it
+    use: Use = Use.EVIDENCE
+    limits: Range = Range()  # of what DR3 can have published, however it was rounded
+    # Absolute and relative. Printing to 0.01 is no disagreement, nor is a parallax's zero point.
+    tolerance: tuple[float, float] = (0.051, 0.01)
+    traits: Trait = Trait.NONE
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A property of a star or an orbit, which a user gives in a column or an argument."""
+
+    unit: str | None
+    limits: Range
+    aliases: tuple[str, ...] = ()  # as good as its own name, so that two of them are a tie
+    surer_names: tuple[str, ...] = ()  # better than those, the best first
+    symbol: str = ""  # worse: it counts only with a unit of the right kind
 
 
 GAIA_COLUMNS = {
     "source_id": GaiaColumn("i8", None, "meta.id;meta.main", "Gaia DR3 identifier", ("Source",)),
     "ra": GaiaColumn("f8", "deg", "pos.eq.ra", "Right ascension", ("RA_ICRS", "RAdeg")),
     "dec": GaiaColumn("f8", "deg", "pos.eq.dec", "Declination", ("DE_ICRS", "DEdeg")),
-    "parallax": GaiaColumn("f8", "mas", "pos.parallax.trig", "Parallax", ("Plx",)),
+    "parallax": GaiaColumn(
+        "f8",
+        "mas",
+        "pos.parallax.trig",
+        "Parallax",
+        ("Plx",),
+        field="parallax",
+        use=Use.HELPFUL,
+        tolerance=(0.1, 0.1),
+    ),
     "parallax_error": GaiaColumn(
         "f4", "mas", "stat.error;pos.parallax.trig", "Error of the parallax", ("e_Plx",)
     ),
     "pmra": GaiaColumn("f8", "mas / yr", "pos.pm;pos.eq.ra", "Proper motion in RA", ("pmRA",)),
     "pmdec": GaiaColumn("f8", "mas / yr", "pos.pm;pos.eq.dec", "Proper motion in Dec", ("pmDE",)),
-    "ruwe": GaiaColumn("f4", None, "stat.error", "Renormalised astrometric error", ("RUWE",)),
-    "ipd_frac_multi_peak": GaiaColumn(
-        "i2", None, "stat.value", "Per cent of images with a second peak", ("IPDfmp",)
+    "ruwe": GaiaColumn(
+        "f4", None, "stat.error", "Renormalised astrometric error", ("RUWE",), field="ruwe"
     ),
-    "phot_g_mean_mag": GaiaColumn("f4", "mag", "phot.mag;em.opt", "G magnitude", ("Gmag",)),
+    "ipd_frac_multi_peak": GaiaColumn(
+        "i2",
+        None,
+        "stat.value",
+        "Per cent of images with a second peak",
+        ("IPDfmp",),
+        field="multi_peak",
+        use=Use.UNASKED,
+    ),
+    "phot_g_mean_mag": GaiaColumn(
+        "f4",
+        "mag",
+        "phot.mag;em.opt",
+        "G magnitude",
+        ("Gmag",),
+        field="g",
+        use=Use.NEEDED,
+        limits=Range(1.5, 23),
+        tolerance=(0.0051, 0.0),
+        traits=Trait.EVERYDAY_LABEL,
+    ),
     "phot_bp_mean_mag": GaiaColumn("f4", "mag", "phot.mag;em.opt.B", "BP magnitude", ("BPmag",)),
     "phot_rp_mean_mag": GaiaColumn("f4", "mag", "phot.mag;em.opt.R", "RP magnitude", ("RPmag",)),
-    "bp_rp": GaiaColumn("f4", "mag", "phot.color", "BP - RP colour", ("BP-RP", "bprp")),
-    "grvs_mag": GaiaColumn("f4", "mag", "phot.mag;em.opt.I", "G_RVS magnitude", ("GRVSmag",)),
+    "bp_rp": GaiaColumn(
+        "f4",
+        "mag",
+        "phot.color",
+        "BP - RP colour",
+        ("BP-RP", "bprp"),
+        field="bp_rp",
+        use=Use.NEEDED,
+        tolerance=(0.0101, 0.0),
+    ),
+    "grvs_mag": GaiaColumn(
+        "f4",
+        "mag",
+        "phot.mag;em.opt.I",
+        "G_RVS magnitude",
+        ("GRVSmag",),
+        field="grvs",
+        use=Use.HELPFUL,
+        traits=Trait.NEW_IN_DR3,
+    ),
     "radial_velocity": GaiaColumn(
         "f4", "km / s", "spect.dopplerVeloc.opt", "Radial velocity", ("RV",)
     ),
     "radial_velocity_error": GaiaColumn(
-        "f4", "km / s", "stat.error;spect.dopplerVeloc.opt", "Error of the velocity", ("e_RV",)
+        "f4",
+        "km / s",
+        "stat.error;spect.dopplerVeloc.opt",
+        "Error of the velocity",
+        ("e_RV",),
+        field="error",
+        use=Use.NEEDED,
+        limits=Range(RELEASE.error_floor - 0.014, RELEASE.max_error),
+        tolerance=(0.0051, 1e-05),
+        traits=Trait.EVERYDAY_LABEL,
     ),
     "rv_method_used": GaiaColumn(
-        "i2", None, "meta.code.class", "1: median of epochs; 2: combined correlation", ("n_RV",)
+        "i2",
+        None,
+        "meta.code.class",
+        "1: median of epochs; 2: combined correlation",
+        ("n_RV",),
+        field="method_used",
+        use=Use.HELPFUL,
+        limits=Range(1, 2, is_whole=True),
+        tolerance=(0.0, 0.0),
+        traits=Trait.EVERYDAY_LABEL | Trait.NEW_IN_DR3,
     ),
-    "rv_nb_transits": GaiaColumn("i2", None, "meta.number", "Transits used", ("o_RV",)),
+    "rv_nb_transits": GaiaColumn(
+        "i2",
+        None,
+        "meta.number",
+        "Transits used",
+        ("o_RV",),
+        field="n_transits",
+        use=Use.NEEDED,
+        limits=Range(2, MAX_TRANSITS, is_whole=True),
+        tolerance=(0.0, 0.0),
+        traits=Trait.EVERYDAY_LABEL,
+    ),
     "rv_visibility_periods_used": GaiaColumn(
-        "i2", None, "meta.number", "Groups of transits at least four days apart", ("RVNper",)
+        "i2",
+        None,
+        "meta.number",
+        "Groups of transits at least four days apart",
+        ("RVNper",),
+        field="visibility_periods",
+        limits=Range(1, MAX_TRANSITS, is_whole=True),
+        traits=Trait.TELLING_LABEL,
     ),
     "rv_time_duration": GaiaColumn(
-        "f4", "d", "time.duration", "Time spanned by the transits", ("RVTdur",)
+        "f4",
+        "d",
+        "time.duration",
+        "Time spanned by the transits",
+        ("RVTdur",),
+        field="duration",
+        use=Use.HELPFUL,
+        limits=Range(0, 10 * RELEASE.observing_days, "days"),
+        traits=Trait.TELLING_LABEL | Trait.NEW_IN_DR3,
     ),
     "rv_renormalised_gof": GaiaColumn(
-        "f4", None, "stat.fit.goodness", "Gaia's goodness of fit to a constant", ("RVgof",)
+        "f4",
+        None,
+        "stat.fit.goodness",
+        "Gaia's goodness of fit to a constant",
+        ("RVgof",),
+        field="gof",
+        traits=Trait.TELLING_LABEL | Trait.EPOCH_SUMMARY,
     ),
     "rv_chisq_pvalue": GaiaColumn(
-        "f4", None, "stat.probability", "Gaia's p-value for a constant velocity", ("RVchi2",)
+        "f4",
+        None,
+        "stat.probability",
+        "Gaia's p-value for a constant velocity",
+        ("RVchi2",),
+        field="chisq_pvalue",
+        tolerance=(0.0051, 0.0),
+        traits=Trait.TELLING_LABEL | Trait.NEW_IN_DR3 | Trait.EPOCH_SUMMARY,
     ),
     "rv_amplitude_robust": GaiaColumn(
         "f4",
@@ -74,86 +241,105 @@ GAIA_COLUMNS = {
         "src.var.amplitude;spect.dopplerVeloc.opt",
         "Range of the epoch velocities, without outliers",
         ("RVamp",),
+        field="amplitude",
+        traits=Trait.EVERYDAY_LABEL | Trait.EPOCH_SUMMARY,
     ),
     "rv_template_teff": GaiaColumn(
-        "f4", "K", "phys.temperature.effective", "Temperature of the template", ("RVtempTeff",)
+        "f4",
+        "K",
+        "phys.temperature.effective",
+        "Temperature of the template",
+        ("RVtempTeff",),
+        field="template_teff",
+        use=Use.HELPFUL,
+        traits=Trait.TELLING_LABEL,
     ),
-    "vbroad": GaiaColumn("f4", "km / s", "phys.veloc.rotat", "Line broadening", ("Vbroad",)),
-    "ag_gspphot": GaiaColumn("f4", "mag", "phys.absorption;em.opt", "Extinction in G", ("AG",)),
+    "vbroad": GaiaColumn(
+        "f4",
+        "km / s",
+        "phys.veloc.rotat",
+        "Line broadening",
+        ("Vbroad",),
+        field="vbroad",
+        use=Use.HELPFUL,
+    ),
+    "ag_gspphot": GaiaColumn(
+        "f4", "mag", "phys.absorption;em.opt", "Extinction in G", ("AG",), field="extinction"
+    ),
     "non_single_star": GaiaColumn(
         "i2", None, "meta.code.status", "Gaia's own non-single-star flags", ("NSS",)
     ),
 }
+"""Every column that is known by Gaia's name or VizieR's, in the order in which it is fetched."""
 
-STAR_FIELDS = {
-    "radial_velocity_error": "error",
-    "rv_nb_transits": "n_transits",
-    "bp_rp": "bp_rp",
-    "phot_g_mean_mag": "g",
-    "parallax": "parallax",
-    "rv_time_duration": "duration",
-    "rv_method_used": "method_used",
-    "grvs_mag": "grvs",
-    "rv_template_teff": "template_teff",
-    "teff_gspphot": "teff",
-    "vbroad": "vbroad",
-    "rv_amplitude_robust": "amplitude",
-    "rv_chisq_pvalue": "chisq_pvalue",
-    "rv_renormalised_gof": "gof",
-    "rv_visibility_periods_used": "visibility_periods",
-    "ag_gspphot": "extinction",
-    "ruwe": "ruwe",
-    "ipd_frac_multi_peak": "multi_peak",
+QUANTITIES = {
+    # In some lists of planets a bare "mass" is the planet's.
+    "mass": Quantity(
+        "solMass",
+        Range(0.01, 300, "solar masses"),
+        aliases=("mass_flame",),
+        surer_names=(
+            "st_mass",
+            "star_mass",
+            "stellar_mass",
+            "koi_smass",
+            "host_mass",
+            "star_mass_value",
+        ),
+    ),
+    "period": Quantity(
+        "d",
+        Range(1e-4, 1e14, "days"),
+        aliases=(
+            "pl_orbper",
+            "koi_period",
+            "tce_period",
+            "toi_period",
+            "orbital_period",
+            "orbital_period_value",
+            "orbital_period_(days)_value",
+            "period_days",
+            "porb",
+            "per",
+        ),
+        symbol="P",
+    ),
+    "mass_ratio": Quantity("1", Range(0, 1e9)),
+    "semimajor_axis": Quantity("AU", Range(1e-5, 1e7, "AU")),
+    "eccentricity": Quantity("1", Range(0, 1, is_open=True)),
+    "inclination": Quantity("deg", Range(0, 180, "degrees")),
+    "weight": Quantity(None, Range(0)),
+    **{name: Quantity(column.unit, column.limits) for name, column in GAIA_COLUMNS.items()},
 }
-"""The field of `Stars` that each column fills."""
 
-REQUIRED_COLUMNS = ("radial_velocity_error", "rv_nb_transits", "bp_rp", "phot_g_mean_mag")
-"""No star can be scored without these."""
-
-HELPFUL_COLUMNS = (
-    "parallax",
-    "rv_time_duration",
-    "rv_method_used",
-    "grvs_mag",
-    "rv_template_teff",
-    "vbroad",
+# Teff is anyone's, so this one is taken only under its own name, and is never fetched.
+_TEFF = GaiaColumn(
+    "f4", "K", "phys.temperature.effective", "Temperature", field="teff", use=Use.UNASKED
 )
-"""These refine a result or its flags."""
-
-EPOCH_SUMMARIES = ("rv_amplitude_robust", "rv_chisq_pvalue", "rv_renormalised_gof")
-"""These describe the same velocities as the error does, and mean nothing beside another."""
-
-EVIDENCE_COLUMNS = (
-    "rv_amplitude_robust",
-    "rv_chisq_pvalue",
-    "rv_renormalised_gof",
-    "rv_visibility_periods_used",
-    "ag_gspphot",
-    "ruwe",
+_ORDER = [field.name for field in fields(Stars)]
+_READ = dict(
+    sorted(
+        (entry for entry in (GAIA_COLUMNS | {"teff_gspphot": _TEFF}).items() if entry[1].field),
+        key=lambda entry: _ORDER.index(entry[1].field),
+    )
 )
-"""What the default method reads besides. One that cannot be read counts as unknown."""
 
+
+def columns_with(mark: Use | Trait) -> tuple[str, ...]:
+    """The Gaia columns that have a use or a trait, in the order of the fields of `Stars`."""
+    if isinstance(mark, Use):
+        return tuple(name for name, column in _READ.items() if column.use is mark)
+    return tuple(name for name, column in (_READ | GAIA_COLUMNS).items() if mark in column.traits)
+
+
+STAR_FIELDS = {name: column.field for name, column in _READ.items()}
+REQUIRED_COLUMNS = columns_with(Use.NEEDED)
+HELPFUL_COLUMNS = columns_with(Use.HELPFUL)
+EVIDENCE_COLUMNS = columns_with(Use.EVIDENCE)
+UNFETCHED_COLUMNS = columns_with(Use.UNASKED)
 SCORED_COLUMNS = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS, *EVIDENCE_COLUMNS)
-UNFETCHED_COLUMNS = ("teff_gspphot", "ipd_frac_multi_peak")
-"""Evidence whose lack is no reason to ask the archive. ``Teff`` is anyone's, so it is no alias."""
+EPOCH_SUMMARIES = columns_with(Trait.EPOCH_SUMMARY)
 
-# Absolute and relative. Printing to 0.01 is no disagreement, nor is a parallax's zero point.
-_TOLERANCES = {
-    "radial_velocity_error": (0.0051, 1e-5),
-    "phot_g_mean_mag": (0.0051, 0.0),
-    "bp_rp": (0.0101, 0.0),
-    "rv_nb_transits": (0.0, 0.0),
-    "rv_method_used": (0.0, 0.0),
-    "rv_chisq_pvalue": (0.0051, 0.0),
-    "parallax": (0.1, 0.1),
-}
-_USUAL_TOLERANCE = (0.051, 0.01)
-_RANGES = {
-    "radial_velocity_error": (RELEASE.error_floor - 0.014, RELEASE.max_error),  # or rounded to 0.1
-    "rv_nb_transits": (2, 500),
-    "rv_method_used": (1, 2),
-    "phot_g_mean_mag": (1.5, 23),
-}
 _RELEASE_PREFIX = re.compile(r"^(gaia_?dr3|gaia|dr3)_")
 _RELEASE_SUFFIX = re.compile(r"_(gaia_?dr3|gaia|dr3)$")
 _JOIN_SUFFIX = re.compile(r"_(\d|x|y)$")
@@ -179,16 +365,14 @@ _VIZIER_PREFIXES = tuple("bfnloqrsux")
 
 def agree(gaia_name: str, values: Floats, others: Floats) -> Bools:
     """Which values are the same as the others, but for how they were printed."""
-    absolute, relative = _TOLERANCES.get(gaia_name, _USUAL_TOLERANCE)
+    absolute, relative = GAIA_COLUMNS[gaia_name].tolerance
     return np.isclose(values, others, rtol=relative, atol=absolute)
 
 
 def is_possible(gaia_name: str, values: Floats) -> Bools:
     """Which values DR3 could have published in a column."""
-    least, most = _RANGES.get(gaia_name, (-np.inf, np.inf))
-    is_count = GAIA_COLUMNS[gaia_name].dtype.startswith("i")
-    is_whole = (values == np.floor(values)) | (not is_count)
-    return np.isfinite(values) & (values >= least) & (values <= most) & is_whole
+    column = GAIA_COLUMNS[gaia_name]
+    return replace(column.limits, is_whole=column.dtype.startswith("i")).holds(values)
 
 
 class Heading(NamedTuple):

@@ -38,6 +38,11 @@ def split_mask(column: ColumnLike) -> tuple[np.ndarray, Bools]:
     return values, np.broadcast_to(False if mask is None else np.asarray(mask), values.shape)
 
 
+def holds_text(column: object) -> bool:
+    """Whether the cells may be text. A `~astropy.time.Time` has no type at all."""
+    return getattr(column, "dtype", np.dtype(float)).kind in "USOT"
+
+
 def read_numbers(column: ColumnLike, name: str, unit: str | None = None) -> Floats:
     """Values in `unit`, NaN where missing, and infinite where a cell is no number at all.
 
@@ -49,7 +54,7 @@ def read_numbers(column: ColumnLike, name: str, unit: str | None = None) -> Floa
     if values.dtype.kind in "fiu":
         with np.errstate(invalid="ignore"):  # signalling NaNs under a mask
             numbers = values.astype(np.float64)
-    elif values.dtype.kind in "USOT":
+    elif holds_text(values):
         numbers = _parse_text(values, mask, name)
     else:
         raise InputError(f"Column {name!r} must hold numbers, not {values.dtype.name} values.")
@@ -74,8 +79,7 @@ def _parse_text(values: np.ndarray, mask: Bools, name: str) -> Floats:
     numbers = np.full(len(values), np.nan)
     unreadable = []
     for row, cell in enumerate(values.tolist()):
-        text = (cell.decode("latin-1") if isinstance(cell, bytes) else str(cell)).strip()
-        if mask[row] or text.lower() in MISSING_WORDS:
+        if mask[row] or not (text := cell_text(cell)):
             continue
         try:
             numbers[row] = float(text.replace("\N{MINUS SIGN}", "-"))
@@ -112,7 +116,7 @@ def read_angles(column: ColumnLike, name: str, *, is_longitude: bool) -> Floats:
     one; here a bad cell is a bad row.
     """
     values, mask = split_mask(column)
-    if values.dtype.kind not in "USOT" or values.ndim != 1:
+    if not holds_text(values) or values.ndim != 1:
         numbers = read_numbers(np.ma.MaskedArray(values, mask), name)
         return numbers * _degrees_in_unit(column, name)
 
