@@ -1,6 +1,16 @@
 """Settings for the manual. It builds with no network."""
 
+import sys
+
 import paired
+import paired.plot
+
+# Autodoc looks for attributes' docstrings in a class's own module, so it must be told the real one.
+for name in paired.__all__:
+    getattr(paired, name)
+for module in [each for name, each in sys.modules.items() if name.startswith("paired.")]:
+    for defined in vars(module).get("__test__", {}).values():
+        defined.__module__ = module.__name__
 
 project = "paired"
 author = "The paired developers"

@@ -17,6 +17,7 @@ from paired._api.pipeline import (
     settings_of,
 )
 from paired._companions.orbit import describe_companions
+from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._core.stars import Stars
 from paired._results.companions import CompanionSummary, attach_orbits
@@ -27,6 +28,7 @@ from paired._tables.record import COMPANIONS_STEP
 from paired._tables.view import GaiaView
 
 
+@public
 def companions(
     table: TableT,
     *,

@@ -26,6 +26,7 @@ from paired._companions.limits import (
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
 from paired._core.flags import Flag
+from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._core.stars import Stars
 from paired._results.attach import attach, flags_column, result_column
@@ -47,6 +48,7 @@ _PERIODS = np.geomspace(1, 1e4, 17)
 _MOST_ROWS = 20_000_000
 
 
+@public
 def semiamplitude_limits(
     stars: TableT,
     *,
@@ -120,6 +122,7 @@ class SemiamplitudeLimitsTask(FollowUp):
         )
 
 
+@public
 def companion_limits(
     stars: TableLike,
     *,

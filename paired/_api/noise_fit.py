@@ -18,9 +18,9 @@ from paired._core.paths import PathLike
 from paired._core.settings import Choices
 from paired._core.stars import Stars
 from paired._noise import cells
+from paired._noise.fitted import Record
 from paired._noise.fitting import KnownCells, fit_map
 from paired._noise.grid import Grid
-from paired._noise.noise_map import Record
 from paired._noise.own import OwnNoise
 from paired._noise.process import Points
 from paired._tables.frames import as_table

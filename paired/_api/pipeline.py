@@ -9,9 +9,11 @@ from typing import Any, ClassVar, Protocol, Self, TypeAlias
 import numpy as np
 from astropy.table import Table
 
+from paired._api.noise_map import resolve_noise_map
 from paired._core.errors import InputError, warn
 from paired._core.flags import OF_COMPANIONS, OF_VETTING
 from paired._core.gaia import RELEASE
+from paired._core.public import public
 from paired._core.settings import (
     DEFAULT_BELOW,
     Choices,
@@ -24,7 +26,6 @@ from paired._core.settings import (
     check_threshold,
 )
 from paired._core.stars import Scores, Stars
-from paired._noise import resolve_noise_map
 from paired._results.attach import amend_record
 from paired._results.scores import (
     attach_scores,
@@ -68,6 +69,7 @@ Options: TypeAlias = Mapping[str, Any]
 """A public function's arguments by name, as its ``locals()`` has them, or a command's."""
 
 
+@public
 def annotate(
     table: TableT,
     *,

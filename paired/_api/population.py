@@ -16,6 +16,7 @@ from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.gaia import is_partly_resolved
+from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
 from paired._population.distribution import Population, close_binaries
 from paired._population.injection import (
@@ -64,6 +65,7 @@ _CONSTRAINED_SHARE = 0.5
 _By: TypeAlias = "str | Sequence[str] | Mapping[str, Numbers | None] | None"
 
 
+@public
 def completeness(
     stars: TableLike | None = None,
     *,
@@ -203,6 +205,7 @@ class HostsTask(SampleTask):
         return bool(view.layout.other_release or view.layout.is_refuted or view.absent(_PHOTOMETRY))
 
 
+@public
 def binary_fraction(
     stars: TableLike,
     *,

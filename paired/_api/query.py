@@ -18,6 +18,7 @@ from paired._archive.simbad import locate
 from paired._archive.sweeps import fetch_region
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
+from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Centre, MapChoice, Method, Radius, Settings
 from paired._tables.identifiers import DR3, parse_identifiers
 from paired._tables.positions import Positions, read_coordinates, read_radius
@@ -26,6 +27,7 @@ from paired._tables.values import cell_text, split_mask
 Targets: TypeAlias = int | str | Iterable[int | str | None]
 
 
+@public
 class PairedClass(BaseVOQuery):
     """Fetch stars from Gaia DR3 and score them. ``paired.Paired`` is a ready instance.
 

@@ -11,6 +11,7 @@ from paired._api.pipeline import settings_of
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, warn
 from paired._core.gaia import RELEASE, estimate_grvs
+from paired._core.public import public
 from paired._core.settings import Choices, MapChoice, Method, Settings
 from paired._core.stars import Stars
 from paired._core.units import split_heading
@@ -77,6 +78,7 @@ _TRUTH_COLUMNS = {
 }
 
 
+@public
 def simulate(
     systems: TableT,
     *,
@@ -214,6 +216,7 @@ def simulate(
     return like_input(result, systems)
 
 
+@public
 def simulated_sky(
     n: int,
     *,

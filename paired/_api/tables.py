@@ -22,6 +22,7 @@ from paired._api.pipeline import (
 from paired._api.vetting import vet
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.paths import PathLike
+from paired._core.public import public
 from paired._core.settings import (
     DEFAULT_BELOW,
     Choices,
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from paired._catalog import Catalog
 
 
+@public
 class PairedMixin:
     """Methods for any subclass of `~astropy.table.Table`. Each returns a new table of that class.
 
@@ -192,6 +194,7 @@ def _is_one_path(args: tuple[Any, ...]) -> bool:
     return len(args) == 1 and isinstance(args[0], str | os.PathLike) and "://" not in str(args[0])
 
 
+@public
 class PairedTable(PairedMixin, Table):
     """A `~astropy.table.Table` with the methods of `PairedMixin`."""
 
@@ -199,6 +202,7 @@ class PairedTable(PairedMixin, Table):
     write = UnifiedReadWriteMethod(_Write)
 
 
+@public
 class PairedQTable(PairedMixin, QTable):
     """A `~astropy.table.QTable` with the methods of `PairedMixin`."""
 
@@ -206,6 +210,7 @@ class PairedQTable(PairedMixin, QTable):
     write = UnifiedReadWriteMethod(_Write)
 
 
+@public
 def read(path: PathLike, *, format: str | None = None) -> PairedTable:
     """Read a table of stars, or a bare list of ids or names, with every id exact.
 

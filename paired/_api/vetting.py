@@ -18,6 +18,7 @@ from paired._api.pipeline import (
     settings_of,
 )
 from paired._companions.vetting import LEVELS, Reason, Vetting, vet_stars
+from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius
 from paired._results.attach import attach, result_column
 from paired._results.scores import MOST_NOTED_ROWS
@@ -58,6 +59,7 @@ _WORDS = {
 }
 
 
+@public
 def vet(
     table: TableT,
     *,

@@ -6,7 +6,7 @@ from paired._catalog.catalog import Catalog, add_catalog
 from paired._core.paths import PathLike
 
 if TYPE_CHECKING:
-    from paired._noise import NoiseMap
+    from paired._noise import FittedNoise
 
 __all__ = ["Catalog", "add_catalog", "check_zenodo", "recover_noise_map"]
 
@@ -19,7 +19,7 @@ def check_zenodo(url: str | None = None) -> str:
     return str(fetch_record(url, retries=0))
 
 
-def recover_noise_map(path: PathLike | None, *, member: str | None = None) -> "NoiseMap":
+def recover_noise_map(path: PathLike | None, *, member: str | None = None) -> "FittedNoise":
     """The paper's map, from a catalogue's table, zip or store; None means the downloaded one."""
     from paired._catalog.paper_map import map_behind
 

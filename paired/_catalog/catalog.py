@@ -9,6 +9,7 @@ from paired._catalog.local import open_store
 from paired._catalog.match import cone, match_table
 from paired._catalog.store import check_catalog_choices
 from paired._core.paths import PathLike
+from paired._core.public import public
 from paired._core.settings import Centre, Choices, Epoch, Radius, TableSettings
 from paired._tables.frames import TableLike, TableT, as_table, like_input
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from paired._catalog.compare import Comparison
 
 
+@public
 class Catalog:
     """A local, indexed copy of the catalogue published by Chance et al.
 

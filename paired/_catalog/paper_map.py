@@ -17,7 +17,7 @@ from paired._core.arrays import Floats
 from paired._core.errors import InputError, warn
 from paired._core.paths import PathLike
 from paired._core.runtime import progress_bar
-from paired._noise import NoiseMap
+from paired._noise import FittedNoise
 from paired._noise.grid import Grid
 from paired._tables.view import GaiaView
 
@@ -36,7 +36,7 @@ _STIFFNESS, _TENSION = 0.01, 1e-6
 _LEAST_ERROR = 1e-6
 
 
-def map_behind(path: PathLike | None, member: str | None) -> NoiseMap:
+def map_behind(path: PathLike | None, member: str | None) -> FittedNoise:
     """Grid the noise columns of a catalogue, without converting it."""
     file = existing_file(path)
     if is_store(file):
@@ -54,7 +54,7 @@ def map_behind(path: PathLike | None, member: str | None) -> NoiseMap:
         return _regrid(blocks, _files.count_rows(table.path), table.name)
 
 
-def _regrid(blocks: Iterable[list[Floats]], rows: int | None, name: str) -> NoiseMap:
+def _regrid(blocks: Iterable[list[Floats]], rows: int | None, name: str) -> FittedNoise:
     regridder = Regridder()
     with progress_bar(rows, "Reading the catalogue") as bar:
         for columns in blocks:
@@ -68,7 +68,7 @@ def _regrid(blocks: Iterable[list[Floats]], rows: int | None, name: str) -> Nois
             f"The map misses the rv_ln_uncert of {name} by {misfit:.2f} (rms). The paper's values "
             "depend on colour and magnitude alone, so this may not be its catalogue."
         )
-    return NoiseMap(grid, {"method": "catalog", "inputs": [name], "stars": regridder.stars})
+    return FittedNoise(grid, {"method": "catalog", "inputs": [name], "stars": regridder.stars})
 
 
 class Regridder:

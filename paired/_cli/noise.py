@@ -15,7 +15,7 @@ from paired._core.errors import InputError
 from paired._core.paths import check_writable
 
 if TYPE_CHECKING:
-    from paired._noise import NoiseMap
+    from paired._api.noise_map import NoiseMap
 
 
 def add_noise(commands: Commands) -> None:
@@ -62,9 +62,11 @@ def _fit(arguments: argparse.Namespace) -> None:
     if arguments.catalog is None:
         noise_map = _fit_stars(arguments)
     else:
+        from paired._api.noise_map import NoiseMap
         from paired._catalog import recover_noise_map
 
-        noise_map = recover_noise_map(arguments.catalog or None, member=arguments.member)
+        found = recover_noise_map(arguments.catalog or None, member=arguments.member)
+        noise_map = NoiseMap(found._grid, found._record)
     noise_map.write(arguments.output, overwrite=arguments.overwrite)
     say(f"{noise_map}\n\nWrote {arguments.output}. Use it with --noise-map.")
     _plot(noise_map, arguments)
@@ -91,7 +93,7 @@ def _check_sources(arguments: argparse.Namespace) -> None:
 def _fit_stars(arguments: argparse.Namespace) -> "NoiseMap":
     from paired import _files
     from paired._api.noise_fit import NamedTables
-    from paired._noise import NoiseMap
+    from paired._api.noise_map import NoiseMap
 
     sources: list[Any] = _files.list_inputs(arguments.inputs) if arguments.inputs else []
     if arguments.archive:
@@ -109,7 +111,7 @@ def _fit_stars(arguments: argparse.Namespace) -> "NoiseMap":
 
 
 def _show(arguments: argparse.Namespace) -> None:
-    from paired._noise import resolve_noise_map
+    from paired._api.noise_map import resolve_noise_map
 
     _check_plot(arguments)
     noise_map = resolve_noise_map(arguments.map)

@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 from astropy.utils.exceptions import AstropyUserWarning
 
+from paired._core.public import public
 
+
+@public
 class PairedError(Exception):
     """Something stopped the job. The message names the cause and, where there is one, the cure."""
 
@@ -16,6 +19,7 @@ class InputError(PairedError, ValueError):
     """A table, file or argument that cannot be used."""
 
 
+@public
 class PairedWarning(AstropyUserWarning):
     """The job went on, but the result deserves a second look."""
 

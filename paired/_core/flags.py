@@ -2,7 +2,10 @@
 
 from enum import IntFlag
 
+from paired._core.public import public
 
+
+@public
 class Flag(IntFlag):
     """Why a star's value is missing, or why it deserves caution.
 

@@ -145,3 +145,6 @@ def _causes(error: BaseException) -> list[BaseException]:
     while (cause := chain[-1].__cause__ or chain[-1].__context__) and cause not in chain:
         chain.append(cause)
     return chain
+
+
+_TimedAdapter = HTTPAdapter  # a client pickled by release 0.1.0 holds one, which it no longer uses

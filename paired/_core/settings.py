@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from astropy.time import Time
     from astropy.units import Quantity
 
-    from paired._noise import NoiseMap
+    from paired._api.noise_map import NoiseMap
 
 Choices = Mapping[str, str | None]
 """The user's own word on columns: our name to theirs, or to None for "I have none"."""

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paired._core.arrays import Floats, broadcast_numbers
+from paired._core.public import public
 from paired._core.runtime import for_blocks, load_jax
 from paired._model import grids
 from paired._model.amplitude import read_amplitude
@@ -50,6 +51,7 @@ _DOF_INDEX = np.interp(
 )
 
 
+@public
 def semiamplitude(
     error: ArrayLike,
     n_transits: ArrayLike,

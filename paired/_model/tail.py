@@ -14,6 +14,7 @@ from scipy import special
 
 from paired._core.arrays import Floats, broadcast_numbers
 from paired._core.gaia import MIN_ERROR, MIN_TRANSITS, sample_variance
+from paired._core.public import public
 from paired._core.runtime import for_blocks
 from paired._model.grids import load_table
 
@@ -23,6 +24,7 @@ _BLOCK = 16_384
 _LARGEST_LN_RATIO = 150.0  # keeps the deviance finite for any input
 
 
+@public
 def pvalue(
     error: ArrayLike, n_transits: ArrayLike, ln_sigma: ArrayLike, ln_sigma_err: ArrayLike = 0
 ) -> Floats:

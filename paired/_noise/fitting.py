@@ -27,6 +27,7 @@ from paired._noise.clipping import (
     first_guess,
     measure_spread,
 )
+from paired._noise.fitted import Record
 from paired._noise.grid import (
     COLOUR_RANGE,
     G_RANGE,
@@ -39,7 +40,6 @@ from paired._noise.grid import (
     NoiseEstimate,
     fitted_axes,
 )
-from paired._noise.noise_map import Record
 from paired._noise.own import OwnNoise, Traits, epoch_noise, ln_median_ratio
 from paired._noise.process import Points, Smoothness, Surface, Trend
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from paired._core.arrays import Floats, Ints
 from paired._core.errors import InputError
+from paired._core.public import public
 from paired._results.attach import result_column
 from paired._tables.physical import check_level
 from paired._tables.values import read_numbers
@@ -26,6 +27,7 @@ class Comparison(NamedTuple):
     ratio: tuple[float, ...]
 
 
+@public
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class BinaryFraction:
     """The posterior of a sample's binary fraction, as `binary_fraction` returns it."""

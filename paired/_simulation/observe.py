@@ -16,7 +16,7 @@ from paired._core.gaia import RELEASE, catalog_error
 from paired._core.runtime import for_blocks
 from paired._core.stars import Stars
 from paired._model.amplitude import median_and_range
-from paired._noise import NoiseMap, faint_error
+from paired._noise import FittedNoise, faint_error
 from paired._noise.own import EPOCH_SPREAD
 from paired._simulation.astrometry import Angles, RuweNoise, draw_ruwe, orbit_wobble
 from paired._simulation.systems import (
@@ -88,7 +88,9 @@ def observe_epochs(
     return _in_blocks(Summarised, of_block, len(hosts), rng)
 
 
-def as_published(seen: Summarised, hosts: Hosts, faint: Bools, noise_map: NoiseMap) -> Summarised:
+def as_published(
+    seen: Summarised, hosts: Hosts, faint: Bools, noise_map: FittedNoise
+) -> Summarised:
     """A faint star has no summaries, and an error with a distribution of its own."""
     error, n = seen.error.copy(), hosts.n_transits.astype(np.float64)
     error[faint] = faint_error(noise_map, error[faint], n[faint], hosts.ln_sigma[faint])

@@ -15,6 +15,7 @@ from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.flags import OF_COMPANIONS
 from paired._core.paths import PathLike
+from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
 from paired._model.paper_prior import LIGHTEST_STAR
 from paired._results.companions import PRIMARY_MASS
@@ -40,6 +41,7 @@ _COLOURS = {"inconclusive": "0.6", "substellar": "C0", "stellar": "C3"}
 _CROWDED = 2000
 
 
+@public
 def period_mass(
     star: "TableLike | Row",
     *,
@@ -145,6 +147,7 @@ def _finish(ax: "Axes") -> None:
     ax.legend(fontsize="small", loc="upper left")
 
 
+@public
 def vetting(vetted: TableLike, *, ax: "Axes | None" = None) -> "Axes":
     """Plot a result of `paired.vet`: each limit on K against its period, and the lightest star.
 

@@ -9,6 +9,7 @@ from paired._catalog.compare import CAUSE, CAUSES, value_pair
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.gaia import CANDIDATE_PVALUE
+from paired._core.public import public
 from paired._noise.grid import SPLIT_COLOUR
 from paired._results.scores import VERDICT_COLUMN, read_findings
 from paired._tables.frames import TableLike, as_table
@@ -29,6 +30,7 @@ _MOST_ERROR_BARS = 300
 _CURE = "Draw a result of paired.annotate."
 
 
+@public
 def pvalue_cdf(table: TableLike, *, label: str = "stars", ax: "Axes | None" = None) -> "Axes":
     """Plot the share of stars below each p-value. Draw on the same axes to compare samples.
 
@@ -66,6 +68,7 @@ def pvalue_cdf(table: TableLike, *, label: str = "stars", ax: "Axes | None" = No
     return ax
 
 
+@public
 def semiamplitude_comparison(
     table: TableLike, *, known: str | None = None, ax: "Axes | None" = None
 ) -> "Axes":
@@ -113,6 +116,7 @@ def semiamplitude_comparison(
     return ax
 
 
+@public
 def catalog_comparison(
     comparison: "Comparison", *, quantity: str = "pvalue", ax: "Axes | None" = None
 ) -> "Axes":

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from paired._api.noise_map import NoiseMap, resolve_noise_map
 from paired._core.errors import InputError
 from paired._core.paths import PathLike
-from paired._noise import NoiseMap, resolve_noise_map
+from paired._core.public import public
 from paired._noise.grid import GIANT, MAIN, SPLIT_COLOUR
 from paired.plot._figure import axes_or_new
 
@@ -18,6 +19,7 @@ LAYERS = {"main": MAIN, "giant": GIANT}
 QUANTITIES = ("noise", "error", "spread")
 
 
+@public
 def noise_map(
     noise_map: NoiseMap | PathLike | None = None,
     *,

@@ -9,6 +9,7 @@ from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.gaia import CANDIDATE_PVALUE, absolute_magnitude
 from paired._core.paths import PathLike
+from paired._core.public import public
 from paired._core.settings import Choices
 from paired._results.scores import VERDICT_COLUMN, Findings, read_findings
 from paired._tables.frames import TableLike, as_table
@@ -25,6 +26,7 @@ _FEWEST_IN_A_BIN = 5
 _LOWEST_LOG10_SHOWN = -6
 
 
+@public
 def hr_diagram(
     table: TableLike,
     *,
@@ -118,6 +120,7 @@ def _shares(ax: "Axes", colour: Floats, magnitude: Floats, found: Findings, name
     ax.figure.colorbar(bins, ax=ax, label=f"share of stars: {name}")
 
 
+@public
 def pvalue_histogram(table: TableLike, *, ax: "Axes | None" = None) -> "Axes":
     """Single stars lie flat and binaries pile up at 0. A pile at 1 means the noise is overstated.
 

@@ -7,6 +7,7 @@ from astropy.table import Table
 
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
+from paired._core.public import public
 from paired._results.population import AXES, binned_by, pooled
 from paired._tables.frames import TableLike, as_table
 from paired._tables.physical import check_level
@@ -23,6 +24,7 @@ _MAGNITUDE = "phot_g_mean_mag"
 _SHARE_LABEL = "Share flagged (p < 0.001)"
 
 
+@public
 def completeness(result: TableLike, *, level: float = 0.99, ax: "Axes | None" = None) -> "Axes":
     """Plot a result of `paired.completeness`.
 
@@ -104,6 +106,7 @@ def _contours(ax: "Axes", centres: list[Floats], parts: dict[str, Floats], level
     ax.legend(title=f"{100 * level:g}% contour", fontsize="small", loc="lower right")
 
 
+@public
 def companion_limits(limits: TableLike, *, ax: "Axes | None" = None) -> "Axes":
     """Plot a result of `paired.companion_limits`: companion mass against period.
 

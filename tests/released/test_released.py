@@ -1,7 +1,8 @@
-"""Release 0.1.0, taken from git and run on real stars, against today's code."""
+"""Each release, taken from git and run on real stars, against today's code."""
 
 import json
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -13,15 +14,20 @@ import pytest
 import paired
 from tests.released import calls
 
-RELEASE = "269326d"
-TABLES = ["annotate", "annotate again", "qtable", "steps", "binaries"]
-SIMULATIONS = ["semiamplitude_limits", "companion_limits", "simulated_sky", "completeness"]
+# Each release's commit, and a private module that only its own pickles name.
+RELEASES = {
+    "0.1.0": ("269326d", b"paired._table.classes"),
+    "0.2.0": ("9275cdc", b"paired._api.way"),
+}
+# The paper's p, K and flags never move. What rests on a prior or on random numbers may.
+FIXED = ["annotate", "annotate again", "qtable", "steps", "binaries"]
 
 
-@pytest.fixture(scope="module")
-def then(real_data, tmp_path_factory):
+@pytest.fixture(scope="module", params=RELEASES)
+def then(request, real_data, tmp_path_factory):
+    commit, its_module = RELEASES[request.param]
     folder = tmp_path_factory.mktemp("release")
-    archive = ["git", "archive", "-o", folder / "code.tar", RELEASE, "paired"]
+    archive = ["git", "archive", "-o", folder / "code.tar", commit, "paired"]
     subprocess.run(archive, cwd=Path(__file__).parents[2], check=True)
     subprocess.run(["tar", "xf", "code.tar"], cwd=folder, check=True)
     # Beside the script, the release's package comes before the installed one.
@@ -29,17 +35,17 @@ def then(real_data, tmp_path_factory):
     stars = (real_data / "stars.csv").resolve()
     subprocess.run([sys.executable, script, stars, "results"], cwd=folder, check=True)
     stored = (folder / "results").read_bytes()
-    assert b"paired._table.classes" in stored
+    assert its_module in stored
     return pickle.loads(stored)
 
 
 @pytest.fixture(scope="module")
 def now(real_data):
-    return calls.results(real_data / "stars.csv", method="paper")
+    return calls.results(real_data / "stars.csv")
 
 
-@pytest.mark.parametrize("call", TABLES + SIMULATIONS)
-def test_tables_are_the_same(then, now, call):
+@pytest.mark.parametrize("call", FIXED)
+def test_the_papers_values_are_the_same(then, now, call):
     old, new = then[call], now[call]
     assert type(old) is type(new)
     assert old.colnames == new.colnames
@@ -49,20 +55,44 @@ def test_tables_are_the_same(then, now, call):
         masks = (getattr(table[name], "mask", False) for table in (old, new))
         np.testing.assert_array_equal(*masks, err_msg=name)
         values = np.asarray(old[name]), np.asarray(new[name])
-        if name.startswith("rv_semiamp_p"):  # the release always went through JAX
+        if name.startswith("rv_semiamp_p"):  # the releases worked these out with JAX
             np.testing.assert_allclose(*values, rtol=1e-4, err_msg=name)
         else:
             np.testing.assert_array_equal(*values, err_msg=name)
     old_record, new_record = (json.loads(table.meta["PAIRED"]) for table in (old, new))
-    assert {**old_record, "version": paired.__version__} == new_record
+    assert old_record["format"] == new_record["format"]
+    for step in old_record.keys() - {"format", "version"}:
+        assert old_record[step].items() <= new_record[step].items()
 
 
-def test_the_fraction_is_the_same(then, now):
+def test_every_result_keeps_its_type_and_columns(then, now):
+    pairs = {call: (old, now[call]) for call, old in then.items() if hasattr(old, "colnames")}
     old, new = then["binary_fraction"], now["binary_fraction"]
-    assert type(old) is type(new)
-    assert str(old) == str(new)
-    for name in vars(old):
-        assert np.all(getattr(old, name) == getattr(new, name)), name
+    assert type(old) is type(new) and vars(old).keys() <= vars(new).keys()
+    assert then["comparison"]._fields == now["comparison"]._fields
+    pairs["by_period"] = old.by_period, new.by_period
+    assert len(pairs) >= 10
+    for call, (old, new) in pairs.items():
+        assert type(old) is type(new), call
+        for name in old.colnames:
+            assert old[name].unit == new[name].unit, (call, name)
+            kinds = (
+                each.kind if each.kind == "U" else each
+                for each in (old[name].dtype, new[name].dtype)
+            )
+            assert len(set(kinds)) == 1, (call, name)
+
+
+def test_pickled_results_load_whole(then):
+    for call, contents in then["contents"].items():
+        is_whole = calls.contents(then[call]) == contents  # too long for pytest to compare
+        assert is_whole, call
+
+
+def test_todays_pickles_name_no_private_module(now):
+    private = {"comparison", "bad argument", "no targets", "lost digits"}  # see _core/public.py
+    for call in now.keys() - private:
+        assert not re.search(rb"paired(\.plot)?\._", pickle.dumps(now[call])), call
 
 
 def test_pickled_maps_and_flags_load(then, now):
@@ -74,7 +104,8 @@ def test_pickled_functions_classes_and_errors_are_todays(then, now):
     assert len(then["public"]) > 25
     assert then["public"] == {name: now["public"][name] for name in then["public"]}
     assert then["method"] is now["method"]
-    assert isinstance(then["lost digits"], paired.PairedError)
+    for call in ("lost digits", "bad argument", "no targets"):
+        assert isinstance(then[call], paired.PairedError) and type(then[call]) is type(now[call])
 
 
 def test_a_pickled_client_keeps_its_settings(then, tap_url):

@@ -1,14 +1,13 @@
-"""The `NoiseMap` class: which map is the default, its description in words, and its HDF5 file."""
+"""A fitted map: its values, its description in words, and its HDF5 file."""
 
 import io
 import json
 import math
-import os
 import threading
-from collections.abc import Iterable, Iterator
-from functools import cached_property, lru_cache
+from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, TypedDict, cast
+from typing import TYPE_CHECKING, Self, TypedDict, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,7 @@ from paired._core.arrays import Floats, broadcast_numbers
 from paired._core.errors import InputError, PairedError
 from paired._core.flags import Flag
 from paired._core.paths import PathLike, atomic_path
-from paired._core.settings import Choices, Method, conf
+from paired._core.settings import Method
 from paired._core.stars import Stars
 from paired._noise.grid import (
     DTYPES,
@@ -31,8 +30,6 @@ from paired._noise.own import OwnNoise, Traits, stretch_quiet_half
 
 if TYPE_CHECKING:
     import h5py
-
-    from paired._api.noise_fit import Source
 
 PACKAGED_MAP = Path(__file__).parents[1] / "data" / "noise_map.h5"
 
@@ -50,19 +47,8 @@ class Record(TypedDict, total=False):
     cells_input: str
 
 
-class NoiseMap:
-    """The velocity noise of a single star in one Gaia transit, by colour and magnitude.
-
-    Get one from `default`, `read` or `fit`, and call it. Printing it shows its sources and some
-    of its values. A map never changes once it is made, so threads can share it.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> ln_sigma, error = NoiseMap.default()(0.82, 10.0)
-    >>> print(f"{np.exp(ln_sigma):.1f} km/s")
-    0.7 km/s
-    """
+class FittedNoise:
+    """A map's values, as the science reads them. `paired.NoiseMap` adds the ways to get one."""
 
     def __init__(
         self, _grid: Grid, _record: Record | None = None, _own: OwnNoise | None = None, /
@@ -72,52 +58,6 @@ class NoiseMap:
         self._grid = _grid
         self._record = _record
         self._own = _own  # None if nothing but the grid was fitted
-
-    @classmethod
-    def default(cls) -> "NoiseMap":
-        """The map that ``conf.noise_map`` names, or else the packaged one."""
-        return resolve_noise_map(None)
-
-    @classmethod
-    def read(cls, path: PathLike) -> "NoiseMap":
-        """Read a map from its HDF5 file. A damaged file, or one of a newer format, is refused."""
-        return cls(*read_map(path))
-
-    @classmethod
-    def fit(
-        cls,
-        stars: "Source | Iterable[Source] | None",
-        cells: "Source | None" = None,
-        *,
-        assume_transits: int | None = None,
-        columns: Choices | None = None,
-    ) -> "NoiseMap":
-        """Fit a map to Gaia DR3 stars. Binaries need not be taken out first.
-
-        Parameters
-        ----------
-        stars : table, path-like, an iterable of these, or None
-            With ``radial_velocity_error``, ``rv_nb_transits``, ``bp_rp``, ``phot_g_mean_mag``
-            and, to tell red dwarfs from giants, ``parallax``. Files, folders and iterables are
-            read a chunk at a time, so they may be larger than memory. Rows that cannot be used
-            are passed over. Any of ``vbroad``, ``rv_chisq_pvalue`` and the temperatures that the
-            stars have are used to fit how one star's noise departs from the map.
-        cells : table or path-like, optional
-            Values known already for the main layer: ``bp_rp``, ``phot_g_mean_mag``,
-            ``ln_sigma``, ``ln_sigma_err`` and, if known, the ``count`` of stars behind each.
-        assume_transits : int, optional
-            The number of transits of stars that lack one. Such stars are used only where the
-            others are few.
-        columns : dict, optional
-            Which of your columns is which, as in ``{"radial_velocity_error": "e_RV"}``.
-
-        Returns
-        -------
-        NoiseMap
-        """
-        from paired._api.noise_fit import fit_tables
-
-        return cls(*fit_tables(stars, cells, assume_transits, columns))
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the map as an HDF5 file. One that exists is kept, unless `overwrite` is true."""
@@ -170,7 +110,15 @@ class NoiseMap:
         return describe(self)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return type(self), (self._grid, self._record, self._own)
+        """Plain values, so that the pickle names no private class."""
+        own = None if self._own is None else self._own._asdict()
+        return type(self)._unpickled, (self._grid.arrays(), self._record, own)
+
+    @classmethod
+    def _unpickled(
+        cls, arrays: dict[str, np.ndarray], record: Record, own: dict[str, float] | None
+    ) -> Self:
+        return cls(Grid(**arrays), record, None if own is None else OwnNoise(**own))
 
     def _checksum_for(self, method: Method) -> str:
         """The checksum of as much of the map as a method reads."""
@@ -185,24 +133,26 @@ class NoiseMap:
         return Interpolator(self._grid)
 
 
-def look_up(noise_map: NoiseMap, bp_rp: Floats, g: Floats, parallax: Floats) -> NoiseEstimate:
+def look_up(noise_map: FittedNoise, bp_rp: Floats, g: Floats, parallax: Floats) -> NoiseEstimate:
     """The noise and the map's flags for one-dimensional arrays, in which NaN means missing."""
     return noise_map._interpolator(bp_rp, g, parallax)
 
 
-def own_noise(noise_map: NoiseMap, stars: Stars, peers: NoiseEstimate) -> tuple[OwnNoise, Traits]:
+def own_noise(
+    noise_map: FittedNoise, stars: Stars, peers: NoiseEstimate
+) -> tuple[OwnNoise, Traits]:
     """The map's word on what a star's traits do to its noise, and the traits of some stars."""
     return noise_map._own or OwnNoise(), Traits.of(stars, peers, noise_map._interpolator)
 
 
-def star_noise(noise_map: NoiseMap, stars: Stars) -> NoiseEstimate:
+def star_noise(noise_map: FittedNoise, stars: Stars) -> NoiseEstimate:
     """Each star's own noise, from all but its velocities."""
     peers = look_up(noise_map, stars.bp_rp, stars.g, stars.parallax)
     own, traits = own_noise(noise_map, stars, peers)
     return traits.noise(peers, own)
 
 
-def faint_error(noise_map: NoiseMap, error: Floats, n: Floats, ln_sigma: Floats) -> Floats:
+def faint_error(noise_map: FittedNoise, error: Floats, n: Floats, ln_sigma: Floats) -> Floats:
     """What Gaia would publish for a faint star whose epochs, if it had any, gave `error`.
 
     `ln_sigma` is that of `star_noise`.
@@ -212,26 +162,6 @@ def faint_error(noise_map: NoiseMap, error: Floats, n: Floats, ln_sigma: Floats)
 
 def _checksum(grid: Grid, own: OwnNoise | None) -> str:
     return grid.checksum() if own is None else own.checksum(grid.checksum())
-
-
-def resolve_noise_map(given: NoiseMap | PathLike | None) -> NoiseMap:
-    """A map, the map in a file, or for None the default. A file is read again if it changes."""
-    if isinstance(given, NoiseMap):
-        return given
-    if not isinstance(given, str | os.PathLike | None):
-        raise InputError(f"noise_map must be a NoiseMap or a path, not {type(given).__name__}.")
-    path = Path((conf.noise_map or PACKAGED_MAP) if given is None else given).expanduser()
-    try:
-        status = path.stat()
-    except OSError as error:
-        origin = " that conf.noise_map names," if given is None and conf.noise_map else ""
-        raise InputError(f"Cannot read the noise map{origin} {path}: {error.strerror}.") from error
-    return _read_cached(path, (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size))
-
-
-@lru_cache(maxsize=4)
-def _read_cached(path: Path, _identity: tuple[int, ...]) -> NoiseMap:
-    return NoiseMap.read(path)
 
 
 _MAGNITUDES = np.arange(4.0, 17.0, 2.0)
@@ -251,7 +181,7 @@ def origin(record: Record) -> str:
     return f"{verb} {' and '.join(parts)}" if parts else "of unknown origin"
 
 
-def describe(noise_map: NoiseMap) -> str:
+def describe(noise_map: FittedNoise) -> str:
     """The text of ``paired noise show``."""
     grid, record, own = noise_map._grid, noise_map._record, noise_map._own or OwnNoise()
     lines = [f"Noise map {origin(record)}"]
