@@ -6,7 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
+from functools import partial
 from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -15,7 +16,7 @@ from astropy.table import Table
 
 from paired import _files
 from paired._api.pipeline import Task
-from paired._batch.output import Receipt, Store
+from paired._batch.output import Checkpoint, Outcome, Store
 from paired._core import __version__
 from paired._core.errors import InputError, PairedWarning, naming
 from paired._core.settings import conf
@@ -25,14 +26,14 @@ MOST_ROWS = 1 << 19  # a power of two, as Parquet's row groups are
 _MOST_CELLS = 12_000_000
 
 
-def fingerprint(work: Task) -> str:
+def fingerprint(task: Task) -> str:
     """Text that changes with anything that could change a result."""
-    values = {item.name: getattr(work.settings, item.name) for item in fields(work.settings)}
-    values["noise_map"] = work.settings.noise_map.checksum
-    values["columns"] = sorted((work.settings.columns or {}).items())
-    options = {item.name: getattr(work, item.name) for item in fields(work)} | {"settings": values}
+    values = {item.name: getattr(task.settings, item.name) for item in fields(task.settings)}
+    values["noise_map"] = task.settings.noise_map.checksum
+    values["columns"] = sorted((task.settings.columns or {}).items())
+    options = {item.name: getattr(task, item.name) for item in fields(task)} | {"settings": values}
     service = conf.tap_url.rpartition("@")[2]  # without any password
-    return repr((__version__, type(work).__name__, options, service, conf.tap_table))
+    return repr((__version__, type(task).__name__, options, service, conf.tap_table))
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class InputFile:
     key: str
 
     @classmethod
-    def of(cls, path: Path, recipe: str) -> Self:
+    def of(cls, path: Path, settings: str) -> Self:
         """The file as it is now."""
         try:
             status = path.stat()
@@ -54,7 +55,7 @@ class InputFile:
                 f"Cannot read {path} in chunks: it is a pipe. Save it to a file first."
             )
         # No program can set the change time back, as cp -p and rsync do the modification time.
-        state = (path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns, recipe)
+        state = (path.resolve(), status.st_size, status.st_mtime_ns, status.st_ctime_ns, settings)
         return cls(path.absolute(), hashlib.sha256(repr(state).encode()).hexdigest()[:20])
 
 
@@ -70,69 +71,71 @@ class Span(NamedTuple):
 class Job:
     """All that a worker needs to know, besides its span."""
 
-    work: Task
+    task: Task
     store: Store
     chunk_rows: int | None
     version: str = __version__
 
-    def rows_in_chunk(self, columns: int) -> int:
-        """The rows to hold at once, of a table with so many columns."""
-        fitting = 1 << (_MOST_CELLS // columns).bit_length() - 1
+    def rows_in_chunk(self, path: Path) -> int:
+        """The rows of a file to hold at once."""
+        fitting = 1 << (_MOST_CELLS // len(_files.column_names(path))).bit_length() - 1
         return self.chunk_rows or min(MOST_ROWS, fitting)
 
 
-def is_packed(path: Path) -> bool:
+def is_compressed(path: Path) -> bool:
     """Whether a file is compressed, going by its name."""
     return path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip")
 
 
-@dataclass
-class Outcome:
-    """What came of a span. A file that needs the archive is left for `fetch_file`."""
-
-    receipts: list[Receipt] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    needs_archive: bool = False
-
-
-def stored_parts(job: Job, span: Span) -> dict[int, Receipt]:
+def stored_parts(job: Job, span: Span) -> dict[int, Checkpoint]:
     """The span's chunks that are stored already, by number. Workers finish them in any order."""
     numbers = job.store.chunk_numbers(span.file.key) if span.stop is None else range(span.stop)
-    found = {n: job.store.receipt(f"{span.file.key}/{n}") for n in numbers if n >= span.first}
-    return {number: receipt for number, receipt in found.items() if receipt}
+    found = {n: job.store.checkpoint(f"{span.file.key}/{n}") for n in numbers if n >= span.first}
+    return {number: part for number, part in found.items() if part}
 
 
-def run_span(job: Job, span: Span, advance: Callable[[int], object] = int) -> Outcome:
-    """Annotate and store what is left of a span. `advance` is told the rows of each chunk."""
-    receipts, path = stored_parts(job, span), span.file.path
-    first = next(number for number in count(span.first) if number not in receipts)
-    work = None
-    saves: dict[int, Future[Receipt]] = {}
+def run_span(job: Job, span: Span, on_part: Callable[[Checkpoint], object] = id) -> Outcome:
+    """Annotate and store what is left of a span. `on_part` is told of each part, in order."""
+    stored, path = stored_parts(job, span), span.file.path
+    first = next(number for number in count(span.first) if number not in stored)
+    parts = [stored[number] for number in range(span.first, first)]
+    for part in parts:
+        on_part(part)
+
+    def accept(save: Future[Checkpoint]) -> None:
+        parts.append(save.result())
+        on_part(parts[-1])
+
+    task = accepted = None
     # One chunk goes to the disk while the next is read and scored.
     with caught_warnings() as warnings, ThreadPoolExecutor(1) as saver:
-        rows = job.rows_in_chunk(len(_files.column_names(path)))
+        rows = job.rows_in_chunk(path)
         with closing(_files.read_chunks(path, rows=rows, start=first * rows)) as chunks:
             wanted = islice(chunks, None if span.stop is None else span.stop - first)
             for number, chunk in enumerate(wanted, first):
-                if number in receipts or (number and not len(chunk)):
+                if number and not len(chunk):
                     continue
-                with naming(path):
-                    if work is None:
-                        # The file's first rows decide which column is which, for every chunk.
-                        has_head = number == 0 and (rows >= HEAD_ROWS or len(chunk) < rows)
-                        head = chunk[:HEAD_ROWS] if has_head else _first_rows(path)
-                        work = job.work.for_table(head)
-                    result = _score(work, chunk)
-                if result is None:
-                    return Outcome(needs_archive=True)
-                if saves:
-                    saves[max(saves)].result()
-                name = f"{span.file.key}/{number}"
-                saves[number] = saver.submit(job.store.save, name, result, list(warnings))
-                advance(len(chunk))
-                del chunk, result  # or they would be held while the next is scored
-    receipts |= {number: save.result() for number, save in saves.items()}
-    return Outcome([receipts[number] for number in sorted(receipts)], warnings)
+                if number in stored:
+                    save = partial(stored.__getitem__, number)
+                else:
+                    with naming(path):
+                        if task is None:
+                            # The file's first rows decide which column is which, for every chunk.
+                            has_head = number == 0 and (rows >= HEAD_ROWS or len(chunk) < rows)
+                            head = chunk[:HEAD_ROWS] if has_head else _first_rows(path)
+                            task = job.task.for_table(head)
+                        result = _score(task, chunk)
+                    if result is None:
+                        return Outcome(needs_archive=True)
+                    save = partial(job.store.save, f"{span.file.key}/{number}", result, [*warnings])
+                    del result
+                if accepted:
+                    accepted.result()
+                accepted = saver.submit(accept, saver.submit(save))
+                del chunk, save  # or they would be held while the next is scored
+    if accepted:
+        accepted.result()
+    return Outcome(parts, warnings)
 
 
 def fetch_file(job: Job, file: InputFile) -> Outcome:
@@ -140,14 +143,14 @@ def fetch_file(job: Job, file: InputFile) -> Outcome:
     with caught_warnings() as warnings:
         table = _files.read_table(file.path)
         with naming(file.path):
-            result = job.work(table)
+            result = job.task(table)
         return Outcome([job.store.save(f"{file.key}/whole", result, warnings)], warnings)
 
 
-def _score(work: Task, chunk: Table) -> Table | None:
+def _score(task: Task, chunk: Table) -> Table | None:
     """The chunk with its results; None if that takes the archive."""
-    work = work.for_rows(chunk)
-    return None if work.needs_archive(chunk) else work.add_results(chunk)
+    task = task.for_rows(chunk)
+    return None if task.needs_archive(chunk) else task.add_results(chunk)
 
 
 def _first_rows(path: Path) -> Table:

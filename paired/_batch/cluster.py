@@ -2,11 +2,12 @@
 
 import logging
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Generic, TypeVar
 
-from paired._batch.chunks import Job, Outcome, Span, run_span
+from paired._batch.chunks import Job, Span, run_span
+from paired._batch.output import Checkpoint, Outcome
 from paired._core import __version__
 from paired._core.errors import InputError, PairedError
 from paired._core.settings import conf
@@ -20,30 +21,45 @@ except ImportError as error:
     ) from error
 
 _Content = TypeVar("_Content")
-_POLL_SECONDS = 1.0
+_POLL_SECONDS = 0.1
 _CONNECT_SECONDS = 15.0
 
 
 def run_on_dask(
-    job: Job, spans: list[Span], workers: int | None, scheduler: str | None
-) -> Generator[tuple[Span, Outcome], None, None]:
-    """Yield the outcome of each span, as they finish."""
+    job: Job,
+    spans: list[Span],
+    on_part: Callable[[Checkpoint], None],
+    workers: int | None,
+    scheduler: str | None,
+) -> Generator[Outcome, None, None]:
+    """Yield the outcome of each span, in order. `on_part` is told of each part."""
     with _client(workers, scheduler) as client:
-        try:
-            # As the result of a task, the job is sent once, and again if its worker dies.
-            shared = client.submit(_itself, _Box(job), pure=False)
-            futures = {client.submit(_run, shared, _Box(span), pure=False): span for span in spans}
-            for future in _as_finished(client, list(futures)):
-                yield futures[future], future.result()
-        except (PairedError, Warning):
-            raise
-        # Dask passes on whatever a worker or the scheduler raised, and has errors of its own.
-        except Exception as error:
-            raise PairedError(
-                f"The Dask cluster failed ({type(error).__name__}: {str(error)[:300]}). Its "
-                f"scheduler and workers need paired {__version__}, and 2 GB of memory for each "
-                "worker thread."
-            ) from error
+        for outcome in _outcomes(client, job, spans):
+            for part in outcome.parts:
+                on_part(part)
+            yield outcome
+
+
+def _outcomes(client: distributed.Client, job: Job, spans: list[Span]) -> Iterator[Outcome]:
+    try:
+        # As the result of a task, the job is sent once, and again if its worker dies.
+        shared = client.submit(_itself, _Box(job), pure=False)
+        futures = [
+            client.submit(_run, shared, _Box(span), pure=False, priority=-number)
+            for number, span in enumerate(spans)
+        ]
+        for future in futures:
+            _wait(client, future)
+            yield future.result()
+    except (PairedError, Warning):
+        raise
+    # Dask passes on whatever a worker or the scheduler raised, and has errors of its own.
+    except Exception as error:
+        raise PairedError(
+            f"The Dask cluster failed ({type(error).__name__}: {str(error)[:300]}). Its "
+            f"scheduler and workers need paired {__version__}, and 2 GB of memory for each "
+            "worker thread."
+        ) from error
 
 
 class _Box(Generic[_Content]):
@@ -101,23 +117,16 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[distributed.
         yield stack.enter_context(client)
 
 
-def _as_finished(
-    client: distributed.Client, futures: list[distributed.Future]
-) -> Iterator[distributed.Future]:
-    """Like Dask's as_completed, but it gives up on a cluster that stays without workers."""
-    finished = distributed.as_completed(futures, loop=client.loop)
-    last_worker = last_check = time.monotonic()
-    while not finished.is_empty():
-        yield from finished.next_batch(block=False)
-        time.sleep(_POLL_SECONDS / 20)
-        if (now := time.monotonic()) - last_check < _POLL_SECONDS:
-            continue
-        last_check = now
+def _wait(client: distributed.Client, future: distributed.Future) -> None:
+    """Like Dask's wait, but it gives up on a cluster that stays without workers."""
+    last_worker = time.monotonic()
+    while not future.done():
+        time.sleep(_POLL_SECONDS)
         if client.status != "running":
             raise PairedError("The connection to the Dask scheduler was lost.")
         if client.nthreads():
-            last_worker = now
-        elif now - last_worker > conf.timeout:
+            last_worker = time.monotonic()
+        elif time.monotonic() - last_worker > conf.timeout:
             raise PairedError(
                 f"The Dask cluster has had no workers for {conf.timeout:g} s (the setting "
                 "paired.conf.timeout). Start some with 'dask worker'."

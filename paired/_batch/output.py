@@ -1,8 +1,8 @@
 """Where the result goes: parts in a hidden folder, and then one file or a folder of Parquet files.
 
-A part counts as finished once its receipt exists, so a rerun need not redo it. Its folder is a hash
-of the input, the settings and the package's version, so nothing stale is read and the layout needs
-no version of its own. The output appears whole, and never in place of an input that it lacks.
+A part is finished once its checkpoint exists, so a rerun need not redo it. Its folder is a hash of
+the input, the settings and the package's version, so nothing stale is read and the layout needs no
+version of its own. The output appears whole, and never in place of an input that it lacks.
 """
 
 import json
@@ -11,7 +11,7 @@ import re
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,7 @@ _PART = re.compile(r"part-\d+\.parquet")
 _MOST_KEYS = 4
 _CHECKED_ROWS = 20_000  # of each chunk of an earlier output
 _MOST_ROWS = 500_000
-_DRAWN = (
+_PLOTTED = (
     "rv_pval",
     "paired_pval",
     "paired_verdict",
@@ -47,13 +47,22 @@ _DRAWN = (
 
 
 @dataclass(frozen=True)
-class Receipt:
+class Checkpoint:
     """The record of a finished part."""
 
     name: str
     size: int
     summary: Counts
     warnings: list[str]
+
+
+@dataclass
+class Outcome:
+    """What came of a file, or of a span of it. One that needs the archive is left undone."""
+
+    parts: list[Checkpoint] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    needs_archive: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,7 @@ class Store:
         """Where a part's rows are."""
         return self.folder / f"{name}.{'parquet' if self.as_folder else 'arrow'}"
 
-    def save(self, name: str, table: Table, warnings: list[str]) -> Receipt:
+    def save(self, name: str, table: Table, warnings: list[str]) -> Checkpoint:
         """Keep a part."""
         path = self.path_of(name)
         path.parent.mkdir(exist_ok=True)
@@ -82,31 +91,31 @@ class Store:
         else:
             with atomic_path(path) as temporary:
                 _files.save_chunk(table, temporary, self.target)
-        receipt = Receipt(name, path.stat().st_size, self.summary.of(table), warnings)
-        self._write(name, asdict(receipt))
-        return receipt
+        checkpoint = Checkpoint(name, path.stat().st_size, self.summary.of(table), warnings)
+        self._write(name, asdict(checkpoint))
+        return checkpoint
 
-    def receipt(self, name: str) -> Receipt | None:
-        """The receipt of a part, if the part is whole."""
+    def checkpoint(self, name: str) -> Checkpoint | None:
+        """The checkpoint of a part, if the part is whole."""
         record, path = self._read(name), self.path_of(name)
         if record is None or not path.exists() or path.stat().st_size != record["size"]:
             return None
-        return Receipt(**{**record, "summary": self.summary(**record["summary"])})
+        return Checkpoint(**{**record, "summary": self.summary(**record["summary"])})
 
     def chunk_numbers(self, key: str) -> list[int]:
-        """The chunks of an input file that have a receipt."""
+        """The chunks of an input file that have a checkpoint."""
         return [int(path.stem) for path in (self.folder / key).glob("[0-9]*.json")]
 
-    def close_file(self, key: str, names: list[str], warnings: list[str]) -> None:
+    def close_file(self, key: str, whole: Outcome) -> None:
         """Record that these parts, in this order, are all of an input file."""
-        self._write(key, {"parts": names, "warnings": warnings})
+        self._write(key, {"parts": [part.name for part in whole.parts], "warnings": whole.warnings})
 
-    def closed_file(self, key: str) -> tuple[list[Receipt], list[str]] | None:
+    def closed_file(self, key: str) -> Outcome | None:
         """All the parts of an input file and its warnings, if none is missing."""
         if (record := self._read(key)) is None:
             return None
-        receipts = [receipt for name in record["parts"] if (receipt := self.receipt(name))]
-        return (receipts, record["warnings"]) if len(receipts) == len(record["parts"]) else None
+        parts = [part for name in record["parts"] if (part := self.checkpoint(name))]
+        return Outcome(parts, record["warnings"]) if len(parts) == len(record["parts"]) else None
 
     @property
     def has_parts(self) -> bool:
@@ -241,14 +250,8 @@ def _cells_of(paths: list[Path], names: list[str]) -> Iterator[tuple[str, np.nda
                 yield name, np.strings.strip(values.astype(str))
 
 
-def publish(store: Store, receipts: list[Receipt], *, overwrite: bool) -> None:
+def publish_folder(store: Store, parts: list[Path], *, overwrite: bool) -> None:
     """Make the output from the parts. They stay as they are, in case this fails."""
-    parts = [store.path_of(receipt.name) for receipt in receipts]
-    if not store.as_folder:
-        with _files.table_writer(store.target, overwrite=overwrite) as writer:
-            for part in parts:
-                writer.include(part)
-        return
     staged = store.folder / "new"
     staged.mkdir()
     digits = max(5, len(str(len(parts))))
@@ -258,7 +261,7 @@ def publish(store: Store, receipts: list[Receipt], *, overwrite: bool) -> None:
             file.hardlink_to(part)
         except OSError:
             shutil.copyfile(part, file)
-    _files.harmonise(files)
+    _files.unify_schemas(files)
     check_target(f"{store.target}/", overwrite=overwrite)
     if store.target.exists():
         copy_access(store.target, staged)
@@ -271,7 +274,7 @@ def read_sample(output: PathLike, rows: int, choices: Choices | None) -> Table:
     chosen = {plain_name(name) for name in (choices or {}).values() if name}
 
     def is_needed(name: str) -> bool:
-        is_named = name.startswith(_DRAWN) or plain_name(name) in chosen
+        is_named = name.startswith(_PLOTTED) or plain_name(name) in chosen
         return is_named or read_heading(name) is not None
 
     rng = np.random.default_rng(0)

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
-from itertools import chain, pairwise
+from functools import partial
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,15 +17,21 @@ from paired._batch.chunks import (
     MOST_ROWS,
     InputFile,
     Job,
-    Outcome,
     Span,
     fetch_file,
     fingerprint,
-    is_packed,
+    is_compressed,
     run_span,
     stored_parts,
 )
-from paired._batch.output import Receipt, Store, check_target, list_inputs, publish
+from paired._batch.output import (
+    Checkpoint,
+    Outcome,
+    Store,
+    check_target,
+    list_inputs,
+    publish_folder,
+)
 from paired._core.errors import PairedError, warn
 from paired._core.paths import PathLike
 from paired._core.runtime import progress_bar
@@ -44,7 +51,7 @@ class Result(NamedTuple):
 def run_files(
     inputs: Iterable[PathLike],
     output: PathLike,
-    work: Task,
+    task: Task,
     *,
     overwrite: bool = False,
     chunk_rows: int | None = None,
@@ -53,33 +60,36 @@ def run_files(
     say: Callable[[str], None] = lambda _: None,
 ) -> Result:
     """Work through files and folders, in order. `say` is told what an earlier run finished."""
-    store = replace(check_target(output, overwrite=overwrite), summary=work.summary)
+    store = replace(check_target(output, overwrite=overwrite), summary=task.summary)
     paths = list_inputs(inputs, store)
-    work = work.with_notes(_will_be_read(paths))
-    uses_dask = workers is not None or scheduler is not None
-    if not (store.as_folder or chunk_rows or uses_dask) and _is_small(paths):
-        table = work(_files.read_table(paths[0]))
+    task = task.with_notes(_is_within(paths, MOST_NOTED_ROWS))
+    cluster = None if workers is None and scheduler is None else (workers, scheduler)
+    is_one_table = len(paths) == 1 and not (store.as_folder or chunk_rows or cluster)
+    if is_one_table and _is_within(paths, MOST_ROWS):
+        table = task(_files.read_table(paths[0]))
         _files.write_table(table, output, overwrite=overwrite)
-        return Result(work.summary.of(table), table)
+        return Result(task.summary.of(table), table)
 
-    job = Job(work, store, chunk_rows)
-    recipe = repr((fingerprint(work), chunk_rows, store.as_folder))
-    files = [InputFile.of(path, recipe) for path in paths]
+    job = Job(task, store, chunk_rows)
+    settings = repr((fingerprint(task), chunk_rows, store.as_folder))
+    files = [InputFile.of(path, settings) for path in paths]
     try:
-        with store.opened({file.key for file in files}):
-            schedule = Schedule(job, files)
-            schedule.complete(workers, scheduler, say)
+        with (
+            store.opened({file.key for file in files}),
+            closing(_files.ChunkWriter(store.target, store.folder / "draft")) as writer,
+        ):
+            done = _complete(job, files, id if store.as_folder else writer.add, cluster, say)
             for file in files:
-                if InputFile.of(file.path, recipe) != file:
+                if InputFile.of(file.path, settings) != file:
                     raise PairedError(f"{file.path} changed while it was being read.")
-            receipts = [receipt for file in files for receipt in schedule.parts[file.key]]
-            publish(store, receipts, overwrite=overwrite)
+            publish = partial(publish_folder, store) if store.as_folder else writer.finish
+            publish([store.path_of(part.name) for part in done], overwrite=overwrite)
     except OSError as error:
         raise PairedError(_with_hint(f"Cannot write {output}: {error.strerror}.", store)) from error
     except PairedError as error:
         error.args = (_with_hint(str(error), store),)
         raise
-    return Result(sum((receipt.summary for receipt in receipts), work.summary()))
+    return Result(sum((part.summary for part in done), task.summary()))
 
 
 def _with_hint(message: str, store: Store) -> str:
@@ -87,99 +97,84 @@ def _with_hint(message: str, store: Store) -> str:
     return message + hint if store.has_parts else message
 
 
-def _will_be_read(paths: list[Path]) -> bool:
-    """Whether the inputs are few enough for a person to read, however they are cut up."""
-    files = [path for path in paths if path.is_file()]
-    if sum(path.stat().st_size * (10 if is_packed(path) else 1) for path in files) >= _SMALL_BYTES:
-        return False
-    return sum(_files.count_rows(path) or 0 for path in files) <= MOST_NOTED_ROWS
+def _is_within(paths: list[Path], rows: int) -> bool:
+    """Whether the inputs are small on the disk, and state no more than so many rows."""
+    files = [path for path in paths if path.is_file()]  # not a pipe, which can be read only once
+    size = sum(path.stat().st_size * (10 if is_compressed(path) else 1) for path in files)
+    return size < _SMALL_BYTES and sum(_files.count_rows(path) or 0 for path in files) <= rows
 
 
-def _is_small(paths: list[Path]) -> bool:
-    """Whether the input is one small file, or a pipe, or missing, which the reader will say."""
-    if len(paths) > 1 or not paths[0].is_file():
-        return len(paths) == 1
-    most = _SMALL_BYTES // 10 if is_packed(paths[0]) else _SMALL_BYTES
-    return paths[0].stat().st_size < most and (_files.count_rows(paths[0]) or 0) <= MOST_ROWS
+def _complete(
+    job: Job,
+    files: list[InputFile],
+    on_part: Callable[[Path], object],
+    cluster: tuple[int | None, str | None] | None,
+    say: Callable[[str], None],
+) -> list[Checkpoint]:
+    """All the parts, in order. Those that the store lacks are made here or on the `cluster`."""
+    closed = {file: job.store.closed_file(file.key) for file in files}
+    totals = {file: _files.count_rows(file.path) for file in files}
+    spans = {
+        file: _spans(job, file, totals[file] if cluster else None)
+        for file in files
+        if not closed[file]
+    }
+    left = list(chain(*spans.values()))
+    kept = [part for span in left for part in stored_parts(job, span).values()]
+    kept += [part for found in closed.values() if found for part in found.parts]
+    if done := sum(part.summary.rows for part in kept):
+        say(f"Resuming: {done:,} rows were finished by an earlier run.")
+
+    total = None if None in totals.values() else sum(totals[file] or 0 for file in files)
+    by_file = total is None and len(files) > 1
+    amount, unit = (len(files), "files") if by_file else (total, "stars")
+    every: list[Checkpoint] = []
+    warned: set[str] = set()
+    with progress_bar(amount, "Annotating", unit) as bar:
+
+        def advance(part: Checkpoint) -> None:
+            on_part(job.store.path_of(part.name))
+            bar.update(0 if by_file else part.summary.rows)
+
+        if cluster and left:
+            from paired._batch.cluster import run_on_dask
+
+            outcomes = run_on_dask(job, left, advance, *cluster)
+        else:
+            outcomes = (run_span(job, span, advance) for span in left)
+        with closing(outcomes):
+            for file in files:
+                if found := closed[file]:
+                    for part in found.parts:
+                        advance(part)
+                else:
+                    found = _close_file(job, file, list(islice(outcomes, len(spans[file]))))
+                closed[file] = found
+                every += found.parts
+                for message in found.warnings:
+                    if message not in warned:
+                        warned.add(message)
+                        warn(message)
+                bar.update(by_file)
+    return every
 
 
-class Schedule:
-    """The parts of each input file, gathered from the store, this process and Dask."""
-
-    def __init__(self, job: Job, files: list[InputFile]) -> None:
-        self._job = job
-        self._files = {file.key: file for file in files}
-        self._warned: set[str] = set()
-        self._outcomes: dict[str, dict[Span, Outcome | None]] = {}
-        self.parts: dict[str, list[Receipt]] = {}
-
-    def complete(
-        self, workers: int | None, scheduler: str | None, say: Callable[[str], None]
-    ) -> None:
-        """Do whatever is not in the store."""
-        for key in self._files:
-            if closed := self._job.store.closed_file(key):
-                self._accept(key, *closed)
-        left = [file for key, file in self._files.items() if key not in self.parts]
-        counts = {file: _files.count_rows(file.path) for file in left}
-        uses_dask = workers is not None or scheduler is not None
-        spans = [span for file in left for span in self._spans(file, counts[file], uses_dask)]
-        kept = {span: _rows(stored_parts(self._job, span).values()) for span in spans}
-        if done := sum(kept.values()) + sum(map(_rows, self.parts.values())):
-            say(f"Resuming: {done:,} rows were finished by an earlier run.")
-
-        total = None if None in counts.values() else sum(filter(None, counts.values()))
-        by_file = total is None and len(left) > 1
-        amount = len(left) if by_file else total and total - sum(kept.values())
-        with progress_bar(amount, "Annotating", "files" if by_file else "stars") as bar:
-            advance = int if by_file else bar.update
-            if uses_dask and spans:
-                from paired._batch.cluster import run_on_dask
-
-                outcomes = run_on_dask(self._job, spans, workers, scheduler)
-            else:
-                outcomes = ((span, run_span(self._job, span, advance)) for span in spans)
-            with closing(outcomes):
-                for span, outcome in outcomes:
-                    if uses_dask:
-                        advance(max(_rows(outcome.receipts) - kept[span], 0))
-                    if self._gather(span, outcome) and by_file:
-                        bar.update()
-
-    def _spans(self, file: InputFile, total: int | None, divide: bool) -> list[Span]:
-        """Text and compressed files must be read from their start, so they are never divided."""
-        spans = [Span(file)]
-        if divide and total and not is_packed(file.path):
-            chunks = math.ceil(total / self._job.rows_in_chunk(len(_files.column_names(file.path))))
-            edges = [*range(0, chunks, _SPAN_CHUNKS), None]
-            spans = [Span(file, first or 0, stop) for first, stop in pairwise(edges)]
-        self._outcomes[file.key] = dict.fromkeys(spans)
-        return spans
-
-    def _gather(self, span: Span, outcome: Outcome) -> bool:
-        """Take in a span's outcome, and tell whether it was the last of its file."""
-        file = span.file
-        self._outcomes[file.key][span] = outcome
-        if None in self._outcomes[file.key].values():
-            return False
-        outcomes = list(filter(None, self._outcomes.pop(file.key).values()))
-        if any(outcome.needs_archive for outcome in outcomes):
-            # From this process alone: it has the user's login, and the archive limits each user.
-            outcomes = [fetch_file(self._job, file)]
-        receipts = [receipt for outcome in outcomes for receipt in outcome.receipts]
-        told = [receipt.warnings for receipt in receipts] + [each.warnings for each in outcomes]
-        warnings = list(dict.fromkeys(chain(*told)))
-        self._job.store.close_file(file.key, [receipt.name for receipt in receipts], warnings)
-        self._accept(file.key, receipts, warnings)
-        return True
-
-    def _accept(self, key: str, receipts: list[Receipt], warnings: list[str]) -> None:
-        self.parts[key] = receipts
-        for message in warnings:
-            if message not in self._warned:
-                self._warned.add(message)
-                warn(message)
+def _spans(job: Job, file: InputFile, rows: int | None) -> list[Span]:
+    """Text and compressed files must be read from their start, so they are never divided."""
+    if not rows or is_compressed(file.path):
+        return [Span(file)]
+    chunks = math.ceil(rows / job.rows_in_chunk(file.path))
+    edges = [*range(0, chunks, _SPAN_CHUNKS), None]
+    return [Span(file, first or 0, stop) for first, stop in pairwise(edges)]
 
 
-def _rows(receipts: Iterable[Receipt]) -> int:
-    return sum(receipt.summary.rows for receipt in receipts)
+def _close_file(job: Job, file: InputFile, outcomes: list[Outcome]) -> Outcome:
+    """Record the parts and the warnings of a file, given the outcomes of all its spans."""
+    if any(outcome.needs_archive for outcome in outcomes):
+        # From this process alone: it has the user's login, and the archive limits each user.
+        outcomes = [fetch_file(job, file)]
+    parts = [part for outcome in outcomes for part in outcome.parts]
+    told = [part.warnings for part in parts] + [each.warnings for each in outcomes]
+    whole = Outcome(parts, list(dict.fromkeys(chain(*told))))
+    job.store.close_file(file.key, whole)
+    return whole

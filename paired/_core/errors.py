@@ -1,5 +1,6 @@
 """Everything that the package raises or warns, and the warnings that it keeps back."""
 
+import gc
 import threading
 import warnings
 from collections.abc import Iterator
@@ -44,7 +45,17 @@ _LOCK = threading.RLock()
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Ignore the warnings of astropy and openpyxl, but not ours from other threads."""
+    """Ignore the warnings of astropy and openpyxl, but not ours from other threads.
+
+    Garbage collection waits too. astropy has NumPy parse types such as "2f8" with ``ast``, which
+    is not safe from other threads if a collection starts meanwhile (see `paired._core.npz`).
+    """
     with _LOCK, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=r"astropy|openpyxl")
-        yield
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_collecting:
+                gc.enable()

@@ -12,18 +12,18 @@ from paired._files.reading import (
     read_chunks,
     read_table,
 )
-from paired._files.writing import check_output, harmonise, save_chunk, table_writer, write_table
+from paired._files.writing import ChunkWriter, check_output, save_chunk, unify_schemas, write_table
 
 __all__ = [
+    "ChunkWriter",
     "check_output",
     "column_names",
     "count_rows",
-    "harmonise",
     "list_inputs",
     "note_inputs",
     "read_chunks",
     "read_table",
     "save_chunk",
-    "table_writer",
+    "unify_schemas",
     "write_table",
 ]

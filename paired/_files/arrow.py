@@ -5,6 +5,7 @@ is installed. That takes longer than scoring a small table, so the common types 
 """
 
 import json
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from typing import IO, TypeAlias
@@ -15,7 +16,7 @@ import pyarrow.compute as pc
 from astropy.table import Table
 
 from paired._core.arrays import Bools
-from paired._files.notes import Contents, Notes, Values, put_together, take_apart
+from paired._files.notes import Contents, Notes, Values, build_table, split_table
 from paired._files.source import is_wasteful
 
 Cells: TypeAlias = pa.Array | pa.ChunkedArray
@@ -31,14 +32,17 @@ def contents(
     notes: Notes,
     pieces: Callable[[list[str], int | None, int], Iterable[pa.Table]],
     rows: int | None = None,
+    starts: Sequence[int] = (0,),
 ) -> Contents:
     """Contents from ``pieces(names, rows, start)``, which yields one or more Arrow tables.
 
     They have the same types and any length: its `rows` is only the length that suits the caller.
+    Its `start` is one of the `starts`, the rows at which the reader can begin.
     """
 
     def read(wanted: list[str], length: int | None, start: int) -> Iterator[Table]:
-        found = pieces(wanted, length, start)
+        nearest = starts[bisect_right(starts, start) - 1]
+        found = _without_first(pieces(wanted, length, nearest), start - nearest)
         for data in [pa.concat_tables(found)] if length is None else _in_chunks(found, length):
             yield from_arrow(data, notes)
 
@@ -47,13 +51,10 @@ def contents(
 
 def contents_of(data: pa.Table, notes: Notes) -> Contents:
     """The contents of a table that has been read whole."""
-    return contents(
-        data.column_names, notes, lambda names, _, start: without_first([data.select(names)], start)
-    )
+    return contents(data.column_names, notes, lambda names, *_: [data.select(names)])
 
 
-def without_first(pieces: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
-    """The pieces, less so many rows at their start."""
+def _without_first(pieces: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
     for piece in pieces:
         yield piece.slice(min(rows, len(piece)))
         rows -= min(rows, len(piece))
@@ -73,14 +74,19 @@ def _in_chunks(pieces: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
 
 def to_arrow(table: Table, *, exact_times: bool = True) -> tuple[pa.Table, Notes]:
     """The table's values, with nulls for masked cells, and its notes. Numbers are not copied."""
-    columns, notes = take_apart(table, exact_times=exact_times)
-    return pa.table({name: from_numpy(*values) for name, values in columns.items()}), notes
+    columns, notes = split_table(table, exact_times=exact_times)
+    return table_of(columns), notes
+
+
+def table_of(columns: dict[str, Values]) -> pa.Table:
+    """The columns, with nulls for masked cells. Numbers are not copied."""
+    return pa.table({name: from_numpy(*values) for name, values in columns.items()})
 
 
 def from_arrow(data: pa.Table, notes: Notes) -> Table:
     """An astropy table. Numbers without nulls are not copied."""
     arrays = zip(data.column_names, data.columns, strict=True)
-    return put_together({name: to_numpy(array) for name, array in arrays}, notes)
+    return build_table({name: to_numpy(array) for name, array in arrays}, notes)
 
 
 def dtypes_of(schema: pa.Schema) -> dict[str, np.dtype]:
@@ -89,7 +95,7 @@ def dtypes_of(schema: pa.Schema) -> dict[str, np.dtype]:
     for field in schema:
         shape, kind = shape_of(field.type)
         other = {TEXT: "U1", pa.bool_(): "?"}.get(kind, "O")
-        dtypes[field.name] = np.dtype((numpy_type(kind) if is_number(kind) else other, shape))
+        dtypes[field.name] = np.dtype((kind.to_pandas_dtype() if is_number(kind) else other, shape))
     return dtypes
 
 
@@ -106,11 +112,6 @@ def texts(cells: Sequence[str], mask: Bools | None = None) -> pa.Array:
 def text(value: str | None) -> pa.Scalar:
     """A constant for a compute call."""
     return (pa.nulls(1, TEXT) if value is None else texts([value]))[0]
-
-
-def empty_table(schema: pa.Schema) -> pa.Table:
-    """A table with no rows."""
-    return pa.Table.from_arrays([pa.nulls(0, field.type) for field in schema], schema=schema)
 
 
 def whole(array: Cells) -> pa.Array:
@@ -147,12 +148,6 @@ def elements(array: Cells) -> pa.Array:
 def is_number(kind: pa.DataType) -> bool:
     """Whether the type is a plain integer or float."""
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
-
-
-def numpy_type(kind: pa.DataType) -> np.dtype:
-    """The NumPy type of an Arrow integer or float."""
-    letter = "f" if pa.types.is_floating(kind) else "i" if pa.types.is_signed_integer(kind) else "u"
-    return np.dtype(f"{letter}{kind.byte_width}")
 
 
 def standard(array: Cells) -> Cells:
@@ -255,7 +250,7 @@ def to_numpy(array: Cells, *, writable: bool = True) -> Values:
     if pa.types.is_boolean(kind):
         return _flags(array, 1), mask
     if is_number(kind):
-        dtype = numpy_type(kind)
+        dtype = np.dtype(kind.to_pandas_dtype())
         data = array.buffers()[1] or b""
         values = np.frombuffer(data, dtype, len(array), array.offset * dtype.itemsize)
         if not writable:

@@ -33,17 +33,18 @@ from paired._files.source import (
     check_header,
     open_lines,
     warn_of_encoding,
+    warn_of_other_tables,
 )
 from paired._files.text_layout import Sample, find_layout, first_lines, sniff
 from paired._files.text_rows import ONE_COLUMN, Blocks, Dialect, Kind, Layout
 from paired._files.text_values import (
-    Evidence,
+    TypeGuess,
+    as_declared,
     convert,
     count_known,
     decide,
     is_star,
-    without_blanks,
-    without_missing,
+    nulled,
 )
 from paired._tables.schema import GAIA_COLUMNS
 
@@ -59,16 +60,13 @@ def read(source: Source) -> Contents:
     return read_text(partial(open_lines, source), str(source.path))
 
 
-def write_csv(parts: Parts, stream: IO[bytes]) -> None:
-    """Write values between commas."""
+def write_csv(parts: Parts, stream: IO[bytes], delimiter: str = ",") -> None:
+    """Write the names and the values, and nothing else."""
     _warn_of_lost_units(parts)
-    write_rows(parts, stream, ",")
+    write_rows(parts, stream, delimiter)
 
 
-def write_tsv(parts: Parts, stream: IO[bytes]) -> None:
-    """Write values between tabs."""
-    _warn_of_lost_units(parts)
-    write_rows(parts, stream, "\t")
+write_tsv = partial(write_csv, delimiter="\t")
 
 
 def _warn_of_lost_units(parts: Parts) -> None:
@@ -115,7 +113,7 @@ def read_text(
         name: notes.columns.get(name, {}) | ({"unit": units[at]} if at in units else {})
         for name, at in table.positions.items()
     }
-    return arrow.contents(list(columns), Notes(columns, notes.meta), table.read)
+    return arrow.contents(list(columns), Notes(columns, notes.meta), table.pieces)
 
 
 def _notes_in(sample: Sample, header: list[str]) -> Notes:
@@ -124,7 +122,7 @@ def _notes_in(sample: Sample, header: list[str]) -> Notes:
     for line in sample.comments[:_MOST_COMMENTS]:
         if column := _DESCRIPTION.match(line):
             notes.columns[column[1]] = described(description=column[2].strip(" ,"))
-        elif line.strip("`,;\t ") and sample.dialect.split(line.replace('"', "")) != header:
+        elif line.strip("`,;\t ") and sample.dialect.split_comment(line) != header:
             comments.append(line.strip(",;\t "))
     notes.meta = {"comments": comments} if comments else {}
     return notes
@@ -169,26 +167,23 @@ class _TextTable:
         if report:
             warn_of_encoding(lines, self._label)
             if lines.has_stopped:
-                warn(f"{self._label} holds several tables. Only the first is read.")
-            for doubt in blocks.doubts.values():
-                warn(f"In {self._label}, {doubt}")
+                warn_of_other_tables(self._label)
+            for warning in blocks.warnings.values():
+                warn(f"In {self._label}, {warning}")
 
-    def read(self, names: list[str], rows: int | None, start: int) -> Iterator[pa.Table]:
-        return arrow.without_first(self._pieces(names, rows), start)
-
-    def _pieces(self, names: list[str], rows: int | None) -> Iterator[pa.Table]:
+    def pieces(self, names: list[str], rows: int | None, _: int) -> Iterator[pa.Table]:
         """The last cell can change a column's type, so a large file is read twice."""
-        evidence = {name: Evidence() for name in self.positions}
+        guesses = {name: TypeGuess() for name in self.positions}
         order = {name: at for at, name in enumerate(self.positions)}
         kept: list[list[pa.Array]] | None = []
         for columns in self._blocks(list(self.positions.values()), report=True):
-            for seen, cells in zip(evidence.values(), columns, strict=True):
+            for seen, cells in zip(guesses.values(), columns, strict=True):
                 seen.add(cells)
             if kept is not None and (rows is None or len(kept) < _KEPT_BLOCKS):
                 kept.append([columns[order[name]] for name in names])
             else:
                 kept = None
-        readings = decide(evidence, self.layout.dialect.delimiter)
+        readings = decide(guesses, self.layout.dialect.delimiter)
         for columns in kept or self._blocks([self.positions[name] for name in names]):
             typed = zip(names, columns, strict=True)
             yield pa.table({name: convert(cells, readings[name]) for name, cells in typed})
@@ -223,14 +218,18 @@ def _quoted(cells: pa.Array, delimiter: str) -> pa.Array:
 
 
 def read_ecsv(source: Source) -> Contents:
-    """The table, in the types that its header declares."""
+    """The table, in the types that its header declares.
+
+    astropy's reader gives no chunks, and its fast engine refuses what an editor leaves: a
+    byte-order mark, another encoding, padded cells, a comment between the rows.
+    """
     header, layout = _read_header(source)
     declared = {str(column["name"]): column for column in header["datatype"]}
     positions = {name: at for at, name in enumerate(declared)}
     # astropy writes the text "null" as it is; the archive, with commas, means a missing value.
     null_is_missing = layout.dialect.delimiter == "," and "schema" not in header
 
-    def pieces(names: list[str]) -> Iterator[pa.Table]:
+    def pieces(names: list[str], *_: object) -> Iterator[pa.Table]:
         with open_lines(source) as lines:
             for columns in Blocks(lines, layout, [positions[name] for name in names]):
                 typed = zip(names, columns, strict=True)
@@ -239,11 +238,7 @@ def read_ecsv(source: Source) -> Contents:
         if lines.ends_mid_line:
             warn(f"{source.path} may be truncated: its last line has no line end.")
 
-    return arrow.contents(
-        list(declared),
-        Notes.from_header(header),
-        lambda names, _, start: arrow.without_first(pieces(names), start),
-    )
+    return arrow.contents(list(declared), Notes.from_header(header), pieces)
 
 
 def _read_header(source: Source) -> tuple[Meta, Layout]:
@@ -275,13 +270,11 @@ def declared_type(datatype: str) -> pa.DataType:
 def _convert(cells: pa.Array, column: Meta, null_is_missing: bool) -> pa.Array:
     kind = declared_type(column["datatype"])
     try:
-        if kind != TEXT:
-            return _numbers(cells, kind)
-        if null_is_missing:
-            cells = pc.if_else(pc.equal(cells, text("null")), text(None), cells)
-        cells = without_blanks(cells)
+        if kind == TEXT and null_is_missing:
+            cells = nulled(cells, pc.equal(cells, text("null")))
+        cells = as_declared(cells, kind)
         element, bracket, shape = column.get("subtype", "").partition("[")
-        if bracket and element != "json":
+        if kind == TEXT and bracket and element != "json":
             return _arrays(cells, declared_type(element), json.loads(bracket + shape))
         return cells
     except (ValueError, TypeError) as error:
@@ -289,14 +282,6 @@ def _convert(cells: pa.Array, column: Meta, null_is_missing: bool) -> pa.Array:
             f"column {column['name']!r} is declared as {column.get('subtype', column['datatype'])}"
             f", but has other values ({str(error)[:100]})."
         ) from None
-
-
-def _numbers(cells: pa.Array, kind: pa.DataType) -> pa.Array:
-    cells = without_missing(cells)
-    try:
-        return cells.cast(kind)
-    except pa.ArrowInvalid:
-        return pc.ascii_ltrim(cells, characters="+").cast(kind)
 
 
 def _arrays(cells: pa.Array, kind: pa.DataType, shape: list[int | None]) -> pa.Array:
@@ -307,7 +292,7 @@ def _arrays(cells: pa.Array, kind: pa.DataType, shape: list[int | None]) -> pa.A
 
 def write_ecsv(parts: Parts, stream: IO[bytes]) -> None:
     """Write the table as astropy does, with spaces between the values."""
-    parts.keep_only(lambda kind: is_scalar(kind) or pa.types.is_nested(kind))
+    parts.text_unless(lambda kind: is_scalar(kind) or pa.types.is_nested(kind))
     header = ["%ECSV 1.0", "---", *parts.header(), "schema: astropy-2.0"]
     write_lines(stream, arrow.texts([f"# {line}" for line in header]))
     write_rows(parts, stream, " ")

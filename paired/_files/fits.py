@@ -1,4 +1,7 @@
-"""FITS tables, read and written as a stream: astropy would hold a gzipped file whole.
+"""FITS tables, read and written as a stream.
+
+``fits.open`` would hold a gzipped table whole, and the published catalogue is 2.4 GB gzipped. It
+also reads a blank integer as 0, a null logical as false, and integers with an offset as floats.
 
 It works on NumPy arrays, so that a small table does not wait for Arrow to load. The notes are laid
 out as astropy lays them out: what a header cannot hold goes into comments as YAML.
@@ -16,11 +19,10 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 from astropy.io import fits
-from astropy.io.fits.connect import REMOVE_KEYWORDS, is_column_keyword
 from astropy.table import Table
 
 from paired._core.arrays import Bools
-from paired._core.errors import InputError, quietly, warn
+from paired._core.errors import InputError, quietly
 from paired._core.units import spell_unit
 from paired._files.notes import (
     MIXINS_KEY,
@@ -28,13 +30,19 @@ from paired._files.notes import (
     Meta,
     Notes,
     Values,
+    build_table,
     described,
     parse_header,
-    put_together,
     unique_names,
     without_marks,
 )
-from paired._files.source import Source, check_columns, check_header, check_padding
+from paired._files.source import (
+    Source,
+    check_columns,
+    check_header,
+    check_padding,
+    warn_of_other_tables,
+)
 
 if TYPE_CHECKING:
     from paired._files.parts import Parts
@@ -56,7 +64,8 @@ _NAMES_KEY = "__column_names__"
 _LISTS = {"COMMENT": "comments", "HISTORY": "HISTORY"}
 _STRUCTURAL = re.compile(
     r"SIMPLE|EXTEND|END|CONTINUE|LONGSTRN|CHECKSUM|DATASUM|BSCALE|BZERO|BLANK|GROUPS|ZIMAGE|ZTABLE"
-    r"|(NAXIS|TUCD|UCD_+|TCOMM|TUTYP|T[ADL]MIN|T[ADL]MAX)\d+|"
+    r"|XTENSION|BITPIX|NAXIS\d*|[PG]COUNT|TFIELDS|THEAP|UCD_+\d+|T(TYPE|FORM|UNIT|NULL|SCAL|ZERO"
+    r"|DISP|BCOL|DIM|CTYP|CUNI|CRPX|CRVL|CDLT|RPOS|UCD|COMM|UTYP|[ADL]MIN|[ADL]MAX)\d+|"
 )
 _STOCK_COMMENT = re.compile(r"(label|name) (for|of) (field|column) *\d*|(column|field) name", re.I)
 
@@ -69,7 +78,7 @@ def read(source: Source) -> Contents:
             raise InputError("it is a FITS file without a table, or a truncated one.")
         if header.get("ZTABLE"):
             raise InputError("it is a tile-compressed FITS table. Unpack it with funpack.")
-        if source.is_plain and source.size < stream.tell() + _data_bytes(header):
+        if source.is_plain and source.size < stream.tell() + header.data_size:
             raise InputError(_TRUNCATED)
         check_columns(header["TFIELDS"])
         notes = _read_notes(header)
@@ -90,9 +99,9 @@ def read(source: Source) -> Contents:
                     keys = [str(numbers[name]) for name in names]
                     stored = _read_rows(stream, row_type, keys, min(step, total - first))
                     columns = {n: _decode(stored.pop(0), numbers[n], header) for n in names}
-                    yield put_together(columns, notes)
+                    yield build_table(columns, notes)
             if next(headers, None) is not None:
-                warn(f"{source.path} holds several tables. Only the first is read.")
+                warn_of_other_tables(source.path)
 
     return Contents(list(numbers), notes, tables, total)
 
@@ -110,39 +119,38 @@ def _releases_in_primary(source: Source) -> list[str]:
 def unread(source: Source) -> str:
     """What the file holds besides the table that is read."""
     with source.open() as stream, quietly():
-        headers = [header for header, _, _ in _units(stream)]
+        headers = [header for header, _, _ in _hdus(stream)]
     if not any(map(_is_table, headers)):
         return ""
-    is_alone = len(headers) == 2 and all(map(_is_structural, headers[0]))
-    return "" if is_alone and not _data_bytes(headers[0]) else "other extensions or headers"
+    is_alone = len(headers) == 2 and all(map(_STRUCTURAL.fullmatch, headers[0]))
+    return "" if is_alone and not headers[0].data_size else "other extensions or headers"
 
 
-def graft(source: Source, written: Source, stream: IO[bytes]) -> None:
+def update(source: Source, written: Source, stream: IO[bytes]) -> None:
     """Copy the file byte for byte, but for its first table."""
     with source.open() as old, quietly():
-        units = list(_units(old))
+        hdus = list(_hdus(old))
     with source.open() as old, written.open() as new:
         primary = new.read(_BLOCK_BYTES)
-        table = next(unit for unit in units if _is_table(unit[0]))
-        for unit in units:
-            header, start, stop = unit
-            if unit is table:
+        table = next(hdu for hdu in hdus if _is_table(hdu[0]))
+        for hdu in hdus:
+            header, start, stop = hdu
+            if hdu is table:
                 shutil.copyfileobj(new, stream)
             elif header.get("VOTMETA"):  # TOPCAT's second description of the old columns
                 stream.write(primary)
             for at in range(start, stop, _PIECE_BYTES):
                 piece = old.read(min(_PIECE_BYTES, stop - at))
-                if not (unit is table or header.get("VOTMETA")):
+                if not (hdu is table or header.get("VOTMETA")):
                     stream.write(piece)
         shutil.copyfileobj(old, stream)
 
 
-def _units(stream: IO[bytes]) -> Iterator[tuple[fits.Header, int, int]]:
-    """Each header, with the bytes at which its unit starts and stops. Its data are next to read."""
+def _hdus(stream: IO[bytes]) -> Iterator[tuple[fits.Header, int, int]]:
+    """Each header, with the bytes at which its HDU starts and stops. Its data are next to read."""
     start = stream.tell()
     while (header := _next_header(stream)) is not None:
-        size = _data_bytes(header)
-        stop = stream.tell() + size + -size % _BLOCK_BYTES
+        stop = stream.tell() + max(header.data_size_padded, 0)
         yield header, start, stop
         _skip(stream, stop - stream.tell())
         start = stop
@@ -153,7 +161,7 @@ def _is_table(header: fits.Header) -> bool:
 
 
 def _tables(stream: IO[bytes]) -> Iterator[fits.Header]:
-    return (header for header, _, _ in _units(stream) if _is_table(header))
+    return (header for header, _, _ in _hdus(stream) if _is_table(header))
 
 
 def _next_header(stream: IO[bytes]) -> fits.Header | None:
@@ -167,12 +175,6 @@ def _next_header(stream: IO[bytes]) -> fits.Header | None:
             with quietly():
                 return fits.Header.fromstring(b"".join(blocks))
     return None
-
-
-def _data_bytes(header: fits.Header) -> int:
-    axes = [header[f"NAXIS{axis + 1}"] for axis in range(header["NAXIS"])]
-    count = math.prod(axes) + header.get("PCOUNT", 0) if axes else 0
-    return max(0, int(count * header.get("GCOUNT", 1) * abs(header["BITPIX"]) // 8))
 
 
 def _skip(stream: IO[bytes], size: int) -> None:
@@ -226,13 +228,14 @@ def _read_rows(stream: IO[bytes], kind: np.dtype, keys: list[str], rows: int) ->
 
 
 def _decode(values: np.ndarray, number: int, header: fits.Header) -> Values:
-    form, null = header[f"TFORM{number}"].strip(), header.get(f"TNULL{number}")
+    form, null = header[f"TFORM{number}"].strip().upper(), header.get(f"TNULL{number}")
     mask: Bools
     if "A" in form:
         values = _decode_text(values)
         mask = (values == "") & (values.ndim == 1)
     elif "L" in form:
-        values, mask = values == b"T", (values != b"T") & (values != b"F")
+        letters = values.view("S1")
+        values, mask = letters == b"T", (letters != b"T") & (letters != b"F")
     else:
         if header["XTENSION"] == "TABLE":
             values, mask = _parse_numbers(
@@ -262,7 +265,7 @@ def _decode_text(values: np.ndarray) -> np.ndarray:
 
 
 def _parse_numbers(cells: np.ndarray, form: str, null: str, name: str) -> tuple[np.ndarray, Bools]:
-    """A column of an ASCII table. astropy would read a blank integer as 0."""
+    """A column of an ASCII table."""
     cells = np.strings.strip(cells)
     mask = (np.strings.strip(cells, b"-") == b"") | (cells == null.strip().encode())
     cells[mask] = b"0"
@@ -289,15 +292,22 @@ def _scaled(values: np.ndarray, scale: float, zero: float) -> np.ndarray:
 
 
 def _read_with_astropy(source: Source, notes: Notes) -> Contents:
+    """A table with bits, complex numbers or arrays of varying length. astropy decodes those."""
     from paired._files import arrow
 
+    columns: dict[str, Values] = {}
     with quietly(), fits.open(io.BytesIO(source.read())) as file:
         table = next(hdu for hdu in file if type(hdu) is fits.BinTableHDU)
-        table.header.remove("COMMENT", ignore_missing=True, remove_all=True)  # read already
         for number in range(1, len(notes.columns) + 1):
             table.header[f"TTYPE{number}"] = f"c{number}"  # astropy refuses a repeated name
-        data = arrow.to_arrow(Table.read(table))[0]
-    return arrow.contents_of(data.rename_columns(list(notes.columns)), notes)
+        for number, name in enumerate(notes.columns, start=1):
+            stored = np.asarray(table.data)[f"c{number}"]
+            if stored.itemsize and table.columns[number - 1].format.format in "LBIJKEDA":
+                native = stored.astype(stored.dtype.newbyteorder("="))
+                columns[name] = _decode(native, number, table.header)
+            else:
+                columns[name] = np.asarray(table.data[f"c{number}"]), None
+    return arrow.contents_of(arrow.table_of(columns), notes)
 
 
 @dataclass
@@ -368,10 +378,10 @@ def _encode_text(values: np.ndarray, name: str) -> np.ndarray:
 
 
 def write(parts: "Parts", stream: IO[bytes]) -> None:
-    """Write an empty primary unit and one binary table."""
+    """Write an empty primary HDU and one binary table."""
     from paired._files import arrow
 
-    parts.keep_only(lambda kind: arrow.is_scalar(arrow.shape_of(kind)[1]))
+    parts.text_unless(lambda kind: arrow.is_scalar(arrow.shape_of(kind)[1]))
     dtypes = arrow.dtypes_of(parts.schema)
     fields = [
         _Field("A", dtype.shape, parts.padded_width(name))
@@ -435,10 +445,6 @@ def _write(
     stream.write(bytes(-rows * row_type.itemsize % _BLOCK_BYTES))
 
 
-def _is_structural(key: str) -> bool:
-    return key in REMOVE_KEYWORDS or is_column_keyword(key) or bool(_STRUCTURAL.fullmatch(key))
-
-
 def _read_notes(header: fits.Header) -> Notes:
     """The notes, with an entry for each column in order."""
     numbers = range(1, header["TFIELDS"] + 1)
@@ -480,7 +486,7 @@ def _read_cards(header: fits.Header) -> tuple[Meta, dict[str, str]]:
             remarks[last] = f"{remarks[last]} {value.strip()}".strip()
         elif not key and last.startswith("CDS-") and value.strip():
             meta.setdefault("comments", []).append(value.strip())
-        elif not _is_structural(key) and not isinstance(value, fits.card.Undefined):
+        elif not _STRUCTURAL.fullmatch(key) and not isinstance(value, fits.card.Undefined):
             meta[key] = value
     return meta, remarks
 
@@ -558,7 +564,7 @@ def _as_cards(key: object, value: object) -> list[fits.Card]:
             return [fits.Card(keyword, line) for line in value] if is_plain else []
     if not (isinstance(key, str) and re.fullmatch(r"[A-Z0-9_-]{1,8}", key)):
         return []
-    if key in _LISTS or _is_structural(key):
+    if key in _LISTS or _STRUCTURAL.fullmatch(key):
         return []
     if not isinstance(value, str | int | float) or (
         key == "EXTNAME" and not isinstance(value, str)

@@ -236,7 +236,7 @@ def write_mrt(parts: Parts, stream: IO[bytes]) -> None:
     astropy's writer fails on booleans, infinities, units that the CDS lacks and a table without
     rows, and drops the last digits of some floats.
     """
-    parts.keep_only(is_scalar)
+    parts.text_unless(is_scalar)
     names = parts.schema.names
     labels = unique_names(re.sub(r"\s", "_", re.sub(r"\s+(?=[(\[])", "", n.strip())) for n in names)
     layouts = [_mrt_layout(parts, field) for field in parts.schema]
@@ -353,7 +353,7 @@ def read_ipac(source: Source) -> Contents:
 
 def write_ipac(parts: Parts, stream: IO[bytes]) -> None:
     """Write four lines of header and rows of fixed width."""
-    parts.keep_only(is_scalar)
+    parts.text_unless(is_scalar)
     headings = [_heading(parts, field) for field in parts.schema]
     widths = [
         max(parts.padded_width(name, pc.utf8_length), *map(len, heading))

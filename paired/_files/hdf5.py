@@ -9,12 +9,12 @@ import h5py
 import numpy as np
 import pyarrow as pa
 
-from paired._core.errors import InputError, warn
+from paired._core.errors import InputError
 from paired._files import arrow
 from paired._files.arrow import from_arrow, is_scalar
 from paired._files.notes import Contents, Notes, described, parse_header, storable, unique_names
 from paired._files.parts import Parts
-from paired._files.source import Source
+from paired._files.source import Source, warn_of_other_tables
 
 _NOTES_SUFFIX = ".__table_column_meta__"
 _PATH = "data"
@@ -27,7 +27,7 @@ def read(source: Source) -> Contents:
     with h5py.File(place, "r") as file:
         tables = [dataset for dataset in _datasets(file) if dataset.dtype.names]
         if len(tables) > 1:
-            warn(f"{source.path} holds several tables. Only the first, {tables[0].name}, is read.")
+            warn_of_other_tables(source.path, f"the first, {tables[0].name},")
         used = _table_in(file)
         paths = {dataset.name.rpartition("/")[2]: dataset.name for dataset in used}
         records = tables[0].name if tables else None
@@ -46,7 +46,7 @@ def read(source: Source) -> Contents:
                 )
                 yield pa.table({name: _array(values[name]) for name in names})
 
-    return arrow.contents(all_names, notes, pieces, total)
+    return arrow.contents(all_names, notes, pieces, total, range(total + 1))
 
 
 def unread(source: Source) -> str:
@@ -57,7 +57,7 @@ def unread(source: Source) -> str:
         return "other groups, datasets or attributes" if set(file) - read or file.attrs else ""
 
 
-def graft(source: Source, written: Source, stream: IO[bytes]) -> None:
+def update(source: Source, written: Source, stream: IO[bytes]) -> None:
     """Copy the file, and put the new table where the old one was."""
     with source.open() as old:
         shutil.copyfileobj(old, stream)
@@ -136,7 +136,7 @@ def _array(values: np.ndarray) -> pa.Array:
 
 def write(parts: Parts, stream: IO[bytes]) -> None:
     """Write the table through astropy, which needs all of it in memory."""
-    parts.keep_only(lambda kind: is_scalar(arrow.shape_of(kind)[1]))
+    parts.text_unless(lambda kind: is_scalar(arrow.shape_of(kind)[1]))
     for field in parts.schema:
         if field.type == arrow.TEXT:
             parts.padded_width(field.name)

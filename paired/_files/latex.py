@@ -21,7 +21,14 @@ from paired._core.units import is_unit, parse_unit
 from paired._files import arrow
 from paired._files.notes import Contents, Meta, Notes, described, unique_names
 from paired._files.parts import Parts
-from paired._files.source import Source, check_columns, excerpt, is_wasteful, read_lines
+from paired._files.source import (
+    Source,
+    check_columns,
+    excerpt,
+    is_wasteful,
+    read_lines,
+    warn_of_other_tables,
+)
 from paired._files.text_values import (
     BRACKETED,
     COMMON_UNIT,
@@ -206,7 +213,7 @@ def read(source: Source) -> Contents:
     first = first or tables[0]
     same = [table for table in tables if _is_continued(first, table)]
     if len(same) < len(places):
-        warn(f"{source.path} holds several tables. Only the first with stars is read.")
+        warn_of_other_tables(source.path, "the first with stars")
     for name, text in _DESCRIPTION.findall(tex):
         first.columns.get(_plain(_marked(name)), {})["description"] = _plain(_marked(text))
     meta: Meta = {"comments": first.comments} if first.comments else {}
@@ -651,7 +658,7 @@ def _typed(columns: dict[str, Meta], rows: list[list[str]]) -> tuple[pa.Table, d
 
 def write(parts: Parts, stream: IO[bytes]) -> None:
     """Write a tabular that needs no package, with a row of units, and the descriptions below."""
-    parts.keep_only(arrow.is_scalar)
+    parts.text_unless(arrow.is_scalar)
     notes, names = parts.notes, parts.schema.names
     record = notes.meta.get(PROVENANCE_KEY)
     head = [_RECORD + record] if isinstance(record, str) and record.isprintable() else []

@@ -114,7 +114,7 @@ class Contents(NamedTuple):
     rows: int | None = None
 
 
-def take_apart(table: Table, *, exact_times: bool = True) -> tuple[dict[str, Values], Notes]:
+def split_table(table: Table, *, exact_times: bool = True) -> tuple[dict[str, Values], Notes]:
     """The table's values, which are not copied, and its notes."""
     table = Table(table, copy=False)  # makes plain columns of quantities
     if not all(isinstance(c, Column) and c.dtype.names is None for c in table.itercols()):
@@ -127,7 +127,7 @@ def take_apart(table: Table, *, exact_times: bool = True) -> tuple[dict[str, Val
     return columns, Notes.of(table)
 
 
-def put_together(columns: Mapping[str, Values], notes: Notes) -> Table:
+def build_table(columns: Mapping[str, Values], notes: Notes) -> Table:
     """An astropy table of these values, which are not copied."""
     meta = copy.deepcopy(notes.meta)
     present = notes.groups(columns)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from paired._core.errors import InputError, warn
 from paired._files import arrow
 from paired._files.arrow import TEXT, as_text
-from paired._files.notes import Meta, Notes, Values, parse_header
+from paired._files.notes import Meta, Notes, parse_header
 from paired._files.source import check_padding
 from paired._tables.schema import GAIA_COLUMNS, find_column, list_names
 
@@ -27,18 +27,11 @@ class Part:
     notes: Notes
     rows: int
     load: Callable[[list[str]], pa.Table]
-    encoded: Path | None = None  # a Parquet file of ours that holds just these rows
 
     @classmethod
     def in_memory(cls, data: pa.Table, notes: Notes) -> Self:
         """A part that is already loaded."""
         return cls(data.schema, notes, len(data), data.select)
-
-    @classmethod
-    def of(cls, columns: dict[str, Values], notes: Notes) -> Self:
-        """A table that has been taken apart. Its numbers are not copied."""
-        arrays = {name: arrow.from_numpy(*values) for name, values in columns.items()}
-        return cls.in_memory(pa.table(arrays), notes)
 
     def save(self, path: Path) -> None:
         """Keep the part on disk, in Arrow's own format, which takes no encoding."""
@@ -79,7 +72,7 @@ class Parts:
             {name: _common_type(name, found) for name, found in holders.items()}
         )
 
-    def keep_only(self, is_held: Callable[[pa.DataType], bool]) -> None:
+    def text_unless(self, is_held: Callable[[pa.DataType], bool]) -> None:
         """Turn the columns of any other type into text."""
         self.schema = pa.schema(
             {column.name: column.type if is_held(column.type) else TEXT for column in self.schema}

@@ -38,9 +38,9 @@ class Format(NamedTuple):
     exact_times: bool = False  # whether a Time is stored as two floats, not as text
     # ``unread(source)`` says what a file holds besides its table; empty if nothing.
     unread: str | None = None
-    # Whether the module has ``graft(source, written, stream)``, which writes the file again with
+    # Whether the module has ``update(source, written, stream)``, which writes the file again with
     # the table of the file `written` in place of its own.
-    can_graft: bool = False
+    can_update: bool = False
 
     def load(self) -> ModuleType:
         """The module."""
@@ -54,7 +54,7 @@ def _each(suffixes: str, writer: str = "write") -> dict[str, str]:
 FORMATS = {
     "ecsv": Format("delimited", "read_ecsv", {".ecsv": "write_ecsv"}),
     "fits": Format(
-        "fits", "read", _each(".fits .fit"), exact_times=True, unread="unread", can_graft=True
+        "fits", "read", _each(".fits .fit"), exact_times=True, unread="unread", can_update=True
     ),
     "parquet": Format(
         "parquet", "read", _each(".parquet .parq .pq"), can_gzip=False, exact_times=True
@@ -68,7 +68,7 @@ FORMATS = {
         can_gzip=False,
         exact_times=True,
         unread="unread",
-        can_graft=True,
+        can_update=True,
     ),
     "ipac": Format("fixed_width", "read_ipac", _each(".tbl .ipac", "write_ipac")),
     "cds": Format("fixed_width", "read_cds", {".mrt": "write_mrt"}),
@@ -88,7 +88,7 @@ _ALIASES = {
     "aastex": "latex",
     "vot": "votable",
 }
-_PACKED_SUFFIXES = (".gz", ".bz2", ".xz")
+_COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
 # In a folder, JSON and LaTeX are more often settings and a paper than tables.
 _TABLE_SUFFIXES = {*OUTPUTS, ".txt", ".dat"} - {".tex"}
 _SIGNATURES = {
@@ -202,7 +202,7 @@ def _tables_in(folder: Path) -> list[Path]:
         # By the custom of Parquet folders, these prefixes mark what is not data.
         if any(part.startswith((".", "_", "~$")) for part in file.relative_to(folder).parts):
             return False
-        name = Path(file.stem) if file.suffix.lower() in _PACKED_SUFFIXES else file
+        name = Path(file.stem) if file.suffix.lower() in _COMPRESSED_SUFFIXES else file
         is_readme = name.stem.lower() == "readme"
         return name.suffix.lower() in _TABLE_SUFFIXES and not is_readme and file.is_file()
 

@@ -23,16 +23,16 @@ from paired._files.source import (
     is_wasteful,
     open_lines,
     read_lines,
+    warn_of_other_tables,
 )
-from paired._files.text_rows import SPACES, Dialect
+from paired._files.text_rows import Dialect
 from paired._files.text_values import (
+    as_declared,
     count_known,
     is_gaia_column,
     is_star,
     list_name,
     typed_table,
-    without_blanks,
-    without_missing,
 )
 
 _NEXT_TABLE = ("#RESOURCE=", "#Table\t", "#Table;", "#Table|", "#Table ")
@@ -142,16 +142,15 @@ def _first_heading(source: Source) -> _Heading:
 def _read_aligned(source: Source, heading: _Heading, notes: Notes) -> Contents:
     """VizieR's "ascii" layouts, whose names are broken across lines to fit their columns."""
     number, rule = heading.rules[-1] if heading.rules else (0, "")
-    starts = [dashes.start() for dashes in re.finditer("[#-]+", rule)]
-    if len(starts) != len(heading.columns):
+    dialect, rows = Dialect.ruled_by(rule), []
+    if (marked := len(dialect.starts) if rule else 0) != len(heading.columns):
         raise InputError(
-            f"it describes {len(heading.columns)} columns, but its rule marks {len(starts)}. "
+            f"it describes {len(heading.columns)} columns, but its rule marks {marked}. "
             "Download it as TSV, FITS or VOTable."
         )
-    dialect, rows = Dialect(SPACES, (0, *starts[1:])), []
     for line in read_lines(source)[0][number + 1 :]:
         if line.startswith(_NEXT_TABLE):
-            warn(f"{source.path} holds several tables. Only the first is read.")
+            warn_of_other_tables(source.path)
             break
         if line.strip() and not (line.startswith("#") or _RULE.fullmatch(line)):
             rows.append([cell.rstrip("| ") for cell in dialect.split(line)])
@@ -207,10 +206,10 @@ def _is_object(cells: list[str], names: list[str]) -> bool:
 def _simbad_dialect(header: str, rule: str) -> Dialect:
     if mark := next((mark for mark in "|\t;," if mark in re.sub(r"\([^()]*\)", "", header)), None):
         return Dialect(mark)
-    starts = [dashes.start() for dashes in re.finditer("-+", rule)]
-    if not _RULE.fullmatch(rule) or len(starts) < 2:
+    dialect = Dialect.ruled_by(rule.replace("#", " "))
+    if not _RULE.fullmatch(rule) or len(dialect.starts) < 2:
         raise InputError("nothing marks its columns. Download it with bars or tabs between them.")
-    return Dialect(SPACES, (0, *starts[1:]))
+    return dialect
 
 
 def read_json(source: Source) -> Contents:
@@ -261,7 +260,7 @@ def _find_rows(document: object, label: str) -> tuple[list[Meta], list]:
     data = document.get("data")
     if isinstance(data, dict) and isinstance(tables := data.get("Tables"), list) and tables:
         if len(tables) > 1:
-            warn(f"{label} holds several tables. Only the first is read.")
+            warn_of_other_tables(label)
         return _find_rows(tables[0], label)
     rows = next((document[key] for key in _ROW_KEYS if isinstance(document.get(key), list)), None)
     if rows is None:
@@ -303,10 +302,8 @@ def _from_records(fields: list[Meta], records: list[Meta]) -> tuple[list[Meta], 
 def _json_column(values: list[object], stated: Meta, name: str) -> pa.Array:
     cells = ["" if v is None else v if isinstance(v, str) else json.dumps(v) for v in values]
     kind = _TYPES.get(str(stated.get("datatype") or stated.get("type")).lower())
-    if kind == arrow.TEXT:
-        return without_blanks(arrow.texts(cells))
     # MAST says "float" of numbers that have all the digits of a double.
     if kind is not None and ("datatype" in stated or kind != pa.float32()):
         with suppress(pa.ArrowInvalid):
-            return without_missing(arrow.texts(cells)).cast(kind)
+            return as_declared(arrow.texts(cells), kind)
     return typed_table([name], [[cell] for cell in cells])[name]

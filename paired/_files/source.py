@@ -162,7 +162,7 @@ class Source:
             elif self._unpack:
                 stream = cast(IO[bytes], stack.enter_context(self._unpack(stream)))
             if self._member or self._unpack:
-                stream = io.BufferedReader(_Metered(stream, self.size))
+                stream = io.BufferedReader(_SizeLimited(stream, self.size))
             yield stream
 
     def read(self) -> bytes:
@@ -214,7 +214,7 @@ class _Gunzip(io.RawIOBase):
         return bool(rest)
 
 
-class _Metered(io.RawIOBase):
+class _SizeLimited(io.RawIOBase):
     """Stops an unpacked stream that outgrows its file beyond reason."""
 
     def __init__(self, stream: IO[bytes], packed: int) -> None:
@@ -286,7 +286,7 @@ class Lines:
     def __init__(self, stream: IO[str]) -> None:
         self._stream = stream
         self.ends_mid_line = False
-        self.doubtful_text = ""
+        self.garbled_text = ""
         self.stop_at: tuple[str, ...] = ()  # the text ends at a line that begins with one of these
         self.has_stopped = False
 
@@ -325,8 +325,8 @@ class Lines:
         return text if text.isascii() else self._mend(text)
 
     def _mend(self, text: str) -> str:
-        if not self.doubtful_text and (found := _NOT_WESTERN.search(text)):
-            self.doubtful_text = text[found.start() :][:12].partition("\n")[0].translate(_WINDOWS)
+        if not self.garbled_text and (found := _NOT_WESTERN.search(text)):
+            self.garbled_text = text[found.start() :][:12].partition("\n")[0].translate(_WINDOWS)
         # Joining files leaves their byte-order marks in the middle.
         return _STRAY_BYTES.sub(_as_windows, text).replace("\ufeff", "")
 
@@ -344,11 +344,16 @@ def open_lines(source: Source) -> Iterator[Lines]:
 
 def warn_of_encoding(lines: Lines, name: str) -> None:
     """Say so if the text that has been read does not look like Windows-1252 after all."""
-    if lines.doubtful_text:
+    if lines.garbled_text:
         warn(
             f"{name} is not UTF-8, and read as Windows-1252 it has text like "
-            f"{lines.doubtful_text!r}. Numbers are unharmed. Save it as UTF-8 to keep the text."
+            f"{lines.garbled_text!r}. Numbers are unharmed. Save it as UTF-8 to keep the text."
         )
+
+
+def warn_of_other_tables(name: object, chosen: str = "the first") -> None:
+    """Say that a file has more tables than the one that is read."""
+    warn(f"{name} holds several tables. Only {chosen} is read.")
 
 
 def read_lines(source: Source) -> tuple[list[str], bool]:

@@ -1,20 +1,16 @@
 """The layout of text that declares none: its delimiter, header, units and first row."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import multimode
 from typing import Self
 
 from astropy.units import UnitBase
 
 from paired._core.errors import InputError
 from paired._core.units import is_unit, parse_unit
-from paired._files.source import (
-    check_cell,
-    check_columns,
-    check_header,
-)
+from paired._files.source import check_cell, check_columns, check_header
 from paired._files.text_rows import (
     ONE_COLUMN,
     SPACES,
@@ -124,8 +120,7 @@ class Sample:
 
 def commonest(counts: Iterable[int]) -> int:
     """The commonest value; the largest of them if several are."""
-    tally = Counter(counts)
-    return max(tally, key=lambda count: (tally[count], count), default=0)
+    return max(multimode(counts), default=0)
 
 
 def first_lines(lines: Iterable[str]) -> list[str]:
@@ -160,9 +155,7 @@ def _is_table(sample: Sample) -> bool:
     rows = sample.rows
     divided = [row for row in rows if len(row.filled) > 1]
     if not divided:
-        return any(
-            count_known(sample.dialect.split(c.replace('"', ""))) > 1 for c in sample.comments[-1:]
-        )
+        return any(count_known(sample.dialect.split_comment(c)) > 1 for c in sample.comments[-1:])
     if _is_one_column_with_decimal_commas(sample):
         return False
     if 2 * sum(len(row.cells) > 1 for row in rows) > len(rows):
@@ -189,8 +182,7 @@ def _sniff_spaces(lines: list[str]) -> Sample | None:
     """A table with spaces between its columns, unless the lines are names with spaces in them."""
     for line in lines:
         if re.fullmatch(r" *-+( +-+)+ *", line) and "---" in line:
-            starts = [dashes.start() for dashes in re.finditer("-+", line)]
-            return Sample.of(lines, Dialect(SPACES, (0, *starts[1:])))
+            return Sample.of(lines, Dialect.ruled_by(line))
     samples = [Sample.of(lines, Dialect(gap)) for gap in (SPACES, WIDE_SPACES)]
     return max(samples, key=lambda sample: sample.evenness) if _has_columns(samples[0]) else None
 
@@ -258,7 +250,7 @@ def _is_spoilt_rule(cells: list[str]) -> bool:
 def _without_rows(sample: Sample) -> Layout:
     if sample.error:
         raise sample.error
-    names = sample.dialect.split(sample.comments[-1].replace('"', "")) if sample.comments else []
+    names = sample.dialect.split_comment(sample.comments[-1]) if sample.comments else []
     if not count_known(names):
         raise InputError("it has no header and no rows.")
     return Layout(sample.dialect, names, sample.length)
@@ -315,14 +307,14 @@ def _has_numbers_as_names(rows: list[Row], at: int) -> bool:
 def _commented_header(sample: Sample) -> list[str] | None:
     width = sample.width
     near = sample.comments[:1] + sample.comments[-_MOST_TITLE_ROWS:]
-    lines = [sample.dialect.split(line.replace('"', "")) for line in reversed(near)]
+    lines = [sample.dialect.split_comment(line) for line in reversed(near)]
     fitting = [cells for cells in lines if len(cells) == width and not _is_values(cells)]
     return max(fitting, key=count_known, default=None)
 
 
 def _commented_units(sample: Sample, header: list[str]) -> dict[int, UnitBase]:
     """The units in the comment under a commented header."""
-    lines = [sample.dialect.split(line.replace('"', "")) for line in sample.comments[-3:]]
+    lines = [sample.dialect.split_comment(line) for line in sample.comments[-3:]]
     below = lines[lines.index(header) + 1 :][:1] if header in lines else []
     if not below or len(below[0]) != len(header):
         return {}

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,11 +21,7 @@ from pyarrow import csv
 from paired._core.errors import InputError
 from paired._files import arrow
 from paired._files.arrow import any_matches
-from paired._files.source import (
-    Lines,
-    check_cell,
-    is_wasteful,
-)
+from paired._files.source import Lines, check_cell, is_wasteful
 from paired._files.text_values import SPREADSHEET_ERRORS, count_known
 
 SPACES = " "
@@ -68,6 +64,12 @@ class Dialect:
     # In a format with a specification, a line of dashes or of empty cells is a row like any other.
     is_strict: bool = False
 
+    @classmethod
+    def ruled_by(cls, rule: str) -> Self:
+        """Aligned columns, each as wide as its dashes in a ruled line."""
+        starts = [dashes.start() for dashes in re.finditer("[#-]+", rule)]
+        return cls(SPACES, (0, *starts[1:]))
+
     @cached_property
     def _gap(self) -> re.Pattern[str]:
         return re.compile(_GAPS.get(self.delimiter) or re.escape(self.delimiter))
@@ -108,6 +110,10 @@ class Dialect:
         if self.delimiter == ONE_COLUMN:
             return [cells[0] if line.startswith('"') else cells[0].rstrip(",;\t ")]
         return cells
+
+    def split_comment(self, comment: str) -> list[str]:
+        """The cells of a comment, whose quotes need not be closed."""
+        return self.split(comment.replace('"', ""))
 
     def _split_plain(self, line: str) -> list[str]:
         return [cell.strip() for cell in self._gap.split(line.rstrip() if self.is_spaced else line)]
@@ -164,13 +170,13 @@ class Layout:
 
 
 class Blocks:
-    """One pass over the rows. Afterwards `doubts` holds what the user should be told."""
+    """One pass over the rows. Afterwards `warnings` holds what the user should be told."""
 
     def __init__(self, lines: Lines, layout: Layout, positions: list[int]) -> None:
         self._lines, self._layout, self._positions = lines, layout, positions
         self._width = len(layout.header)
         self._rows = 0
-        self.doubts: dict[str, str] = {}
+        self.warnings: dict[str, str] = {}
 
     def __iter__(self) -> Iterator[list[pa.Array]]:
         for _ in islice(self._lines, self._layout.lines_above):
@@ -185,7 +191,7 @@ class Blocks:
             yield [arrow.texts([]) for _ in self._positions]
         label = re.split(r"[,;\t|]", last.replace('"', "").lstrip(",;\t| "))[0].strip()
         if _TOTAL.fullmatch(label) and not self._layout.dialect.is_strict:
-            self.doubts["totals"] = f"its last row, {label!r}, looks like totals; it is kept."
+            self.warnings["totals"] = f"its last row, {label!r}, looks like totals; it is kept."
 
     def _parse_regular(self, text: str) -> list[pa.Array] | None:
         dialect = self._layout.dialect
@@ -285,18 +291,18 @@ class Blocks:
                 "truncated; if it is not, mark each empty cell."
             )
         if any(self._layout.header[len(cells) :]):
-            self.doubts.setdefault(
+            self.warnings.setdefault(
                 "short", f"{row} has fewer cells than the header; its last columns are left empty."
             )
 
     def _note_comment(self, comment: str) -> None:
         if "truncated result" in comment:
-            self.doubts["cut"] = f"VizieR says that rows are missing ({comment[:80]!r})."
+            self.warnings["cut"] = f"VizieR says that rows are missing ({comment[:80]!r})."
         dialect = self._layout.dialect
         is_like_row = self._width > 1 and not (dialect.is_spaced or dialect.is_strict)
         is_like_row &= not comment.startswith("#INFO")
-        if is_like_row and len(dialect.split(comment.replace('"', ""))) == self._width:
-            self.doubts.setdefault(
+        if is_like_row and len(dialect.split_comment(comment)) == self._width:
+            self.warnings.setdefault(
                 "comment",
                 f"lines that begin with #, such as {comment[:40]!r}, are left out as comments. "
                 "To keep one, put its first cell in quotes.",

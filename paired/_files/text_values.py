@@ -127,7 +127,7 @@ def nulled(cells: pa.Array, where: pa.Array) -> pa.Array:
 
 
 @dataclass
-class Evidence:
+class TypeGuess:
     """What the cells of a column, seen so far, could all be."""
 
     is_integer: bool = True
@@ -168,13 +168,13 @@ def _fits(cells: pa.Array) -> bool:
     return True
 
 
-def decide(columns: dict[str, Evidence], delimiter: str) -> dict[str, Reading]:
+def decide(columns: dict[str, TypeGuess], delimiter: str) -> dict[str, Reading]:
     """How to read each column. One that shows its decimal mark speaks for those that do not."""
     shown = {seen.marks for seen in columns.values() if len(seen.marks) == 1 and not seen.is_text}
     return {name: _reading(name, seen, shown, delimiter) for name, seen in columns.items()}
 
 
-def _reading(name: str, seen: Evidence, shown: set[str], delimiter: str) -> Reading:
+def _reading(name: str, seen: TypeGuess, shown: set[str], delimiter: str) -> Reading:
     if seen.is_integer:
         return Reading(pa.int64())
     if seen.is_boolean:
@@ -213,12 +213,19 @@ def convert(cells: pa.Array, reading: Reading) -> pa.Array:
         return pc.replace_substring(plain, "−", "-").cast(reading.kind)
 
 
+def as_declared(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    """The cells in the type that a header states. Raises ``ArrowInvalid`` if one is of another."""
+    if kind == TEXT:
+        return without_blanks(cells)
+    return pc.ascii_ltrim(without_missing(cells), characters="+").cast(kind)
+
+
 def typed_table(names: list[str], rows: list[list[str]]) -> pa.Table:
     """Rows that are divided into cells already, with each column in the type that it shows."""
     columns = {name: texts([row[at] for row in rows]) for at, name in enumerate(names)}
-    evidence = {name: Evidence() for name in names}
+    guesses = {name: TypeGuess() for name in names}
     for name, cells in columns.items():
         check_cell(longest(cells))
-        evidence[name].add(cells)
-    readings = decide(evidence, "")
+        guesses[name].add(cells)
+    readings = decide(guesses, "")
     return pa.table({name: convert(cells, readings[name]) for name, cells in columns.items()})

@@ -19,7 +19,7 @@ from paired._files import arrow
 from paired._files.arrow import any_matches, as_text, filled, is_scalar, join, write_lines
 from paired._files.notes import Contents, Notes, described, unique_names
 from paired._files.parts import Parts, gaia_name_of
-from paired._files.source import Source
+from paired._files.source import Source, warn_of_other_tables
 from paired._files.text_values import without_blanks
 from paired._tables.record import PROVENANCE_KEY
 
@@ -64,7 +64,7 @@ def read(source: Source) -> Contents:
     if "OVERFLOW" in status:
         warn(f"{source.path} is not complete: the service cut it off at its row limit.")
     if sum(len(table.array) > 0 for _, table in tables) > 1:
-        warn(f"{source.path} holds several tables. Only the first is read.")
+        warn_of_other_tables(source.path)
     resource, table = next((pair for pair in tables if len(pair[1].array)), tables[0])
 
     names = unique_names(field.name for field in table.fields)
@@ -135,7 +135,7 @@ def _array(values: np.ma.MaskedArray) -> pa.Array:
 
 def write(parts: Parts, stream: IO[bytes]) -> None:
     """Write a VOTable of version 1.4."""
-    parts.keep_only(lambda kind: is_scalar(kind) or pa.types.is_floating(arrow.shape_of(kind)[1]))
+    parts.text_unless(lambda kind: is_scalar(kind) or pa.types.is_floating(arrow.shape_of(kind)[1]))
     head = [
         '<?xml version="1.0" encoding="utf-8"?>',
         '<VOTABLE version="1.4" xmlns="http://www.ivoa.net/xml/VOTable/v1.3">',

@@ -4,23 +4,24 @@ Writing over an input keeps whatever else that file holds, or is refused.
 """
 
 import gzip
+import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, cast
 
 from astropy.table import Table
 
-from paired._core.errors import InputError
+from paired._core.errors import InputError, naming
 from paired._core.paths import PathLike, atomic_path, check_writable
-from paired._files.notes import take_apart
+from paired._files.notes import split_table
 from paired._files.reading import FORMATS, OUTPUTS, Format, unread_part
 from paired._files.source import Source
 
 # Arrow takes long to import, and a small FITS file does without it.
 if TYPE_CHECKING:
+    from paired._files.parquet import Writer
     from paired._files.parts import Part
 
 _GZIP_LEVEL = 4  # higher levels take twice as long to save a few per cent
@@ -30,16 +31,16 @@ def check_output(path: PathLike, *, overwrite: bool) -> Path:
     """Refuse an output path before the work is done."""
     target = check_writable(path, overwrite=overwrite)
     _output_format(target)
-    _needs_graft(target)
+    _needs_update(target)
     return target
 
 
-def _needs_graft(target: Path) -> bool:
+def _needs_update(target: Path) -> bool:
     """Whether the target is an input with more in it than its table. If so, that must be kept."""
     if (unread := unread_part(target)) is None:
         return False
     format, rest = unread
-    if not (format.can_graft and format is _output_format(target)):
+    if not (format.can_update and format is _output_format(target)):
         raise InputError(
             f"{target} holds {rest} besides the table that was read, and writing over it would "
             "destroy them. Name another output."
@@ -51,82 +52,91 @@ def _needs_graft(target: Path) -> bool:
 def _replacing(target: Path, overwrite: bool) -> Iterator[Path]:
     """Yield the path at which to write the new table."""
     with atomic_path(target, overwrite=overwrite) as temporary:
-        if not _needs_graft(target):
+        if not _needs_update(target):
             yield temporary
             return
-        with _scratch_folder(temporary) as folder:
+        with tempfile.TemporaryDirectory(
+            prefix=f"{temporary.name}.", dir=temporary.parent
+        ) as folder:
             yield (written := Path(folder) / target.name)
             with _stream(target, temporary) as stream:
-                _output_format(target).load().graft(Source(target), Source(written), stream)
-
-
-def _scratch_folder(temporary: Path) -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix=f"{temporary.name}.", dir=temporary.parent)
+                _output_format(target).load().update(Source(target), Source(written), stream)
 
 
 def write_table(table: Table, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a table in the format that the suffix names."""
     target = check_writable(path, overwrite=overwrite)
     format = _output_format(target)
-    columns, notes = take_apart(table, exact_times=format.exact_times)
+    columns, notes = split_table(table, exact_times=format.exact_times)
     with _replacing(target, overwrite) as temporary:
         if format is FORMATS["fits"] and format.load().is_plain(columns):
             with _stream(target, temporary) as stream:
                 format.load().write_plain(columns, notes, stream)
         else:
+            from paired._files.arrow import table_of
             from paired._files.parts import Part
 
-            _write([Part.of(columns, notes)], target, temporary)
+            _write([Part.in_memory(table_of(columns), notes)], target, temporary)
 
 
 def save_chunk(table: Table, path: Path, target: Path) -> None:
     """Keep some rows on disk, in a form that is quick to add to the file `target` later."""
+    from paired._files.arrow import to_arrow
     from paired._files.parts import Part
 
-    format = _output_format(target)
-    part = Part.of(*take_apart(table, exact_times=format.exact_times))
-    if format is FORMATS["parquet"]:  # encoded now, while the next rows are scored, and only once
-        _write([part], target, path)
-    else:
-        part.save(path)
+    Part.in_memory(*to_arrow(table, exact_times=_output_format(target).exact_times)).save(path)
 
 
-class TableWriter:
-    """Collects chunks on disk: a column's type and width are known only after the last."""
+class ChunkWriter:
+    """Makes one file of the chunks that `save_chunk` kept.
 
-    def __init__(self, target: Path, folder: Path) -> None:
-        self._target, self._folder = target, folder
-        self.parts: list[Part] = []
+    A column's type and width are known only after the last chunk. But Parquet takes long to encode
+    and needs no widths, so it goes into a `draft` as chunks come, for as long as their types agree.
+    """
 
-    def write(self, chunk: Table) -> None:
-        """Add rows to the file."""
-        path = self._folder / str(len(self.parts))
-        save_chunk(chunk, path, self._target)
-        self.include(path)
+    def __init__(self, target: Path, draft: Path) -> None:
+        self._target, self._draft = target, draft
+        self._drafted: dict[Path, Part] = {}
+        self._writer: Writer | None = None
 
-    def include(self, path: Path) -> None:
-        """Add the rows that `save_chunk` kept."""
+    def add(self, chunk: Path) -> None:
+        """Take a chunk that is likely to be the next."""
+        if _output_format(self._target) is not FORMATS["parquet"]:
+            return
+        from paired._files.parquet import Writer
         from paired._files.parts import Part
 
-        format = _output_format(self._target)
-        if format is FORMATS["parquet"]:
-            self.parts.append(replace(format.load().part_of(path), encoded=path))
-        else:
-            self.parts.append(Part.saved_at(path))
+        part = Part.saved_at(chunk)
+        first = next(iter(self._drafted.values()), part)
+        if part.schema == first.schema and chunk not in self._drafted:
+            data = part.load(part.schema.names)
+            self._writer = self._writer or Writer(self._draft, data)
+            self._writer.add(data)
+            self._drafted[chunk] = part
+
+    def finish(self, chunks: list[Path], *, overwrite: bool) -> None:
+        """Write the file of exactly these chunks."""
+        from paired._files.parts import Part, Parts
+
+        with _replacing(self._target, overwrite) as temporary:
+            if self._writer and list(self._drafted) == chunks:
+                with naming(f"Cannot write {self._target}"):
+                    self._writer.describe(Parts(list(self._drafted.values())))
+                self._writer.close()
+                shutil.move(self._draft, temporary)
+            else:
+                self.close()
+                _write([Part.saved_at(chunk) for chunk in chunks], self._target, temporary)
+
+    def close(self) -> None:
+        """Give up the draft."""
+        if self._writer:
+            with suppress(OSError):
+                self._writer.close()
+        self._draft.unlink(missing_ok=True)
 
 
-@contextmanager
-def table_writer(path: PathLike, *, overwrite: bool = False) -> Iterator[TableWriter]:
-    """Yield an object whose ``write(chunk)`` adds rows to the file."""
-    target = check_writable(path, overwrite=overwrite)
-    _output_format(target)
-    with _replacing(target, overwrite) as temporary, _scratch_folder(temporary) as folder:
-        writer = TableWriter(target, Path(folder))
-        yield writer
-        _write(writer.parts, target, temporary)
-
-
-def harmonise(files: list[Path]) -> None:
+def unify_schemas(files: list[Path]) -> None:
     """Give Parquet files the same columns and types, so that other programs read them as one."""
     from paired._files.parquet import part_of
     from paired._files.parts import Part, Parts
@@ -152,17 +162,14 @@ def _write(listed: "list[Part]", target: Path, temporary: Path) -> None:
 
 @contextmanager
 def _stream(target: Path, temporary: Path) -> Iterator[IO[bytes]]:
-    """The temporary file, gzipped if the target's name asks for it. Errors name the target."""
-    try:
-        with ExitStack() as stack:
-            stream: IO[bytes] = stack.enter_context(temporary.open("w+b"))
-            if target.suffix.lower() == ".gz":
-                # Without a name or a time, the same table always gives the same bytes.
-                packed = gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0)
-                stream = cast(IO[bytes], stack.enter_context(packed))
+    """The temporary file, gzipped if the target's name asks for it."""
+    with naming(f"Cannot write {target}"), temporary.open("w+b") as stream:
+        if target.suffix.lower() != ".gz":
             yield stream
-    except InputError as error:
-        raise InputError(f"Cannot write {target}: {error}") from error
+            return
+        # Without a name or a time, the same table always gives the same bytes.
+        with gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0) as compressed:
+            yield cast(IO[bytes], compressed)
 
 
 def _suffix(target: Path) -> str:

@@ -31,7 +31,7 @@ from paired._files.source import (
     check_unstreamed,
     is_wasteful,
 )
-from paired._files.text_values import Reading, convert, count_known, is_star
+from paired._files.text_values import as_declared, count_known, is_star
 
 Rows = list[list[str]]
 _FILLED = re.compile(rb"<(\w+:)?(v|is|f)[ >]")
@@ -57,14 +57,14 @@ def read(source: Source) -> Contents:
     sheets = {title: rows for title, rows in sheets.items() if any(rows)}
     if not sheets:
         raise InputError("it is an empty workbook.")
-    likely = sorted(sheets, key=lambda title: -_promise(sheets[title]))
+    likely = sorted(sheets, key=lambda title: -_sheet_rank(sheets[title]))
     rows = sheets[likely[0]]
-    if others := [title for title in likely[1:] if _promise(sheets[title]) > 1]:
+    if others := [title for title in likely[1:] if _sheet_rank(sheets[title]) > 1]:
         warn(f"Only {likely[0]!r} is read from {source.path}, not {', '.join(map(repr, others))}.")
 
     declared = {str(column["name"]): column["datatype"] for column in header.get("datatype", ())}
     notes = Notes.from_header(header)
-    if (data := _as_declared(rows, declared)) is not None:
+    if (data := _as_written(rows, declared)) is not None:
         return arrow.contents_of(data, notes)
     return _as_text(rows, str(source.path), notes if header else None)
 
@@ -130,7 +130,7 @@ def _cell_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _promise(rows: Rows) -> int:
+def _sheet_rank(rows: Rows) -> int:
     """2 for a sheet with stars or their columns, 1 for another table, 0 for notes."""
     top = [row for row in rows if row][:30]
     if any(count_known(row) > 1 or any(map(is_star, row)) for row in top):
@@ -139,7 +139,7 @@ def _promise(rows: Rows) -> int:
     return int(is_table or any(map(count_known, top[:1])))
 
 
-def _as_declared(rows: Rows, declared: dict[str, str]) -> pa.Table | None:
+def _as_written(rows: Rows, declared: dict[str, str]) -> pa.Table | None:
     """The sheet in the types that we wrote it with, unless it has been edited out of them."""
     if not declared or rows[0] != list(declared) or max(map(len, rows)) > len(declared):
         return None
@@ -147,11 +147,8 @@ def _as_declared(rows: Rows, declared: dict[str, str]) -> pa.Table | None:
     columns = {}
     for at, (name, datatype) in enumerate(declared.items()):
         cells = arrow.texts([row[at] if at < len(row) and row[at] != " " else "" for row in body])
-        kind = declared_type(datatype)
-        if kind != arrow.TEXT and any("," in (cell or "") for cell in cells.to_pylist()):
-            return None
         try:
-            columns[name] = convert(cells, Reading(kind))
+            columns[name] = as_declared(cells, declared_type(datatype))
         except pa.ArrowInvalid:
             return None
     return pa.table(columns)
@@ -176,7 +173,7 @@ def _quoted(cell: str) -> str:
 
 def write(parts: Parts, stream: IO[bytes]) -> None:
     """Write the table on one sheet and its notes on another."""
-    parts.keep_only(is_scalar)
+    parts.text_unless(is_scalar)
     _check_size(parts)
     types = [_cell_type(parts, field) for field in parts.schema]
     book = openpyxl.Workbook(write_only=True)

@@ -29,7 +29,7 @@ def fill_disk(*inputs, output, after):
 
     def fsync(descriptor):
         written.append(descriptor)
-        if len(written) > 2 * after:  # each part has a receipt
+        if len(written) > 2 * after:  # each part has a checkpoint
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         sync(descriptor)
 

@@ -2,7 +2,9 @@
 
 import ast
 import gc
+import sys
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -45,20 +47,27 @@ def test_objects_are_refused_and_spoil_no_other_array(tmp_path):
         read_array(path, "objects")
 
 
-def test_while_another_thread_parses_python(tmp_path):
-    np.savez(path := tmp_path / "arrays.npz", **ARRAYS)
+@contextmanager
+def another_thread_parsing():
+    """Collect garbage at every chance; if that is within ast.parse, let another thread parse."""
 
-    def let_another_thread_parse(phase, info):
-        thread = threading.Thread(target=ast.parse, args=("1",))
-        thread.start()
-        thread.join()
+    def interrupt(phase, info):
+        if sys._getframe(1).f_code is ast.parse.__code__:
+            thread = threading.Thread(target=compile, args=("1", "", "eval", ast.PyCF_ONLY_AST))
+            thread.start()
+            thread.join()
 
     thresholds = gc.get_threshold()
-    gc.callbacks.append(let_another_thread_parse)
+    gc.callbacks.append(interrupt)
     gc.set_threshold(1, 10**6, 10**6)
     try:
-        cube = read_array(path, "cube")
+        yield
     finally:
         gc.set_threshold(*thresholds)
-        gc.callbacks.remove(let_another_thread_parse)
-    assert cube.sum() == 276
+        gc.callbacks.remove(interrupt)
+
+
+def test_while_another_thread_parses_python(tmp_path):
+    np.savez(path := tmp_path / "arrays.npz", **ARRAYS)
+    with another_thread_parsing():
+        assert read_array(path, "cube").sum() == 276

@@ -18,6 +18,7 @@ from astropy.table import MaskedColumn, Table
 from paired import PairedWarning
 from paired._core.errors import InputError
 from paired._files import column_names, read_chunks, read_table, write_table
+from tests.core.test_npz import another_thread_parsing
 from tests.files.tables import ID, OTHER_ID, cells, joined_chunks
 
 
@@ -210,6 +211,33 @@ def test_fits_columns_match_astropy(tmp_path, extra):
     fits.HDUList([fits.PrimaryHDU(np.ones((40, 50))), fits.ImageHDU(), table]).writeto(path)
     names = [column.name for column in FITS_COLUMNS]
     assert cells(read_table(path)[names]) == cells(Table.read(path)[names])
+
+
+RARE_COLUMNS = {
+    "ragged": (fits.Column("rare", "PJ()", array=[[1], [2, 3]]), [[1], [2, 3]]),
+    "bits": (fits.Column("rare", "2X", array=[[1, 0], [0, 1]]), [[True, False], [False, True]]),
+}
+
+
+@pytest.mark.parametrize("kind", RARE_COLUMNS)
+def test_a_rare_fits_column_does_not_change_how_the_others_are_read(tmp_path, kind):
+    rare, values = RARE_COLUMNS[kind]
+    columns = [fits.Column("id", "K", array=[ID, 1]), fits.Column("flag", "A", array=["T", ""])]
+    fits.BinTableHDU.from_columns([*columns, rare.copy()]).writeto(path := tmp_path / "a.fits")
+    end = b"END".ljust(160)
+    above, _, rows = path.read_bytes().replace(b"'A       '", b"'L       '").rpartition(end)
+    path.write_bytes(above + b"TZERO1  = 1".ljust(80) + end[:80] + rows)
+    assert cells(read_table(path)) == {"id": [ID + 1, 2], "flag": [True, None], "rare": values}
+
+
+@pytest.mark.parametrize("format", ["fits", "votable"])
+def test_arrays_while_another_thread_parses_python(tmp_path, format):
+    """astropy has NumPy parse their types with ast, which CPython 3.11.7 cannot share."""
+    table = Table({"pair": [[1.0, 2.0]], "ragged": np.array([np.arange(2), None], object)[:1]})
+    table[["pair", "ragged"] if format == "fits" else ["pair"]].write(tmp_path / "a", format=format)
+    read_table(tmp_path / "a")
+    with another_thread_parsing():
+        assert read_table(tmp_path / "a")["pair"].tolist() == [[1, 2]]
 
 
 def test_only_the_first_of_several_tables_is_read(tmp_path):

@@ -2,6 +2,9 @@
 
 import subprocess
 import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -12,17 +15,24 @@ from astropy.table import MaskedColumn, Table
 
 from paired import PairedWarning
 from paired._core.errors import InputError
-from paired._files import check_output, parquet, read_table, table_writer, write_table
+from paired._files import ChunkWriter, check_output, parquet, read_table, save_chunk, write_table
 from paired._files.arrow import from_arrow, to_arrow
 from tests.files.tables import ID, awkward_table, cells
 
 SUFFIXES = ["csv", "ecsv", "fits.gz", "parquet", "h5", "vot", "tbl", "xlsx"]
 
 
-def write_chunks(path, *chunks):
-    with table_writer(path) as writer:
-        for chunk in chunks:
-            writer.write(chunk)
+def write_chunks(path, *chunks, announced=slice(None)):
+    with (
+        tempfile.TemporaryDirectory(dir=path.parent) as folder,
+        closing(ChunkWriter(path, Path(folder, "draft"))) as writer,
+    ):
+        saved = [Path(folder, str(number)) for number in range(len(chunks))]
+        for chunk, place in zip(chunks, saved, strict=True):
+            save_chunk(chunk, place, path)
+        for place in saved[announced]:
+            writer.add(place)
+        writer.finish(saved, overwrite=True)
     return read_table(path)
 
 
@@ -50,17 +60,16 @@ def test_later_chunks_may_need_wider_types(tmp_path, suffix):
     }
 
 
-def test_parquet_parts_are_joined_without_being_decoded(tmp_path, monkeypatch):
+def test_parquet_chunks_are_encoded_as_they_come_and_only_once(tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     table = Table({f"x{n}": rng.normal(size=4000) for n in range(15)})
     table["id"] = MaskedColumn(ID + np.arange(4000), mask=rng.random(4000) < 0.1)
     table["verdict"] = rng.choice(["binary", "quiet"], 4000)
     table["grid"], table["flag"] = rng.normal(size=(4000, 2)), rng.random(4000) < 0.5
     write_table(table, tmp_path / "whole.parquet")
-    with monkeypatch.context() as patch, table_writer(path := tmp_path / "a.parquet") as writer:
-        patch.setattr(parquet, "_load", None)
-        for start in range(0, 4000, 200):
-            writer.write(table[start : start + 200])
+    monkeypatch.setattr(parquet, "write", None)
+    path = tmp_path / "a.parquet"
+    write_chunks(path, *(table[start : start + 200] for start in range(0, 4000, 200)))
     assert pq.read_table(path).equals(
         pq.read_table(tmp_path / "whole.parquet"), check_metadata=True
     )
@@ -70,6 +79,13 @@ def test_parquet_parts_are_joined_without_being_decoded(tmp_path, monkeypatch):
         pq.read_table(path, filters=[("id", ">", ID + 3900)]).num_rows
         == (table["id"] > ID + 3900).sum()
     )
+
+
+@pytest.mark.parametrize("announced", [slice(0), slice(2), slice(1, 3), slice(None, None, -1)])
+def test_a_draft_of_other_chunks_is_not_published(tmp_path, announced):
+    chunks = [Table({"a": [number]}) for number in range(3)]
+    table = write_chunks(tmp_path / "a.parquet", *chunks, announced=announced)
+    assert cells(table) == {"a": [0, 1, 2]}
 
 
 def test_astropy_does_not_cut_text_that_grew_in_a_later_chunk(tmp_path):
@@ -91,9 +107,8 @@ def test_chunks_with_other_columns(tmp_path, suffix):
 def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path, suffix, unit):
     path = tmp_path / f"a.{suffix}"
     path.write_text("old")
-    with pytest.raises(InputError, match="unit"), table_writer(path, overwrite=True) as writer:
-        writer.write(Table({"e_RV": [1]}, units=[unit]))
-        writer.write(Table({"e_RV": [1]}, units=["m/s"]))
+    with pytest.raises(InputError, match=f"Cannot write .*a.{suffix}: the unit"):
+        write_chunks(path, Table({"e_RV": [1]}, units=[unit]), Table({"e_RV": [1]}, units=["m/s"]))
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
 
