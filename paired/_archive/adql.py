@@ -10,7 +10,7 @@ import numpy as np
 from astropy.table import Table
 
 from paired._core.arrays import Ints
-from paired._core.errors import PairedError
+from paired._core.errors import PairedError, quietly
 
 MAX_ROWS = 50_000
 """The most that ESA sends to an anonymous user."""
@@ -169,7 +169,8 @@ def read_reply(body: bytes) -> Columns:
     if not _END.search(body[-4096:]):
         raise ValueError("the reply stops before its end")
     try:
-        table = parse(io.BytesIO(body), verify="ignore").get_first_table()
+        with quietly():
+            table = parse(io.BytesIO(body), verify="ignore").get_first_table()
     except (IndexError, EOFError) as error:
         raise ValueError("the reply holds no table") from error
     columns = [table.array[key] for key in table.array.dtype.names or ()]
