@@ -27,7 +27,10 @@ if TYPE_CHECKING:
     from paired._api.tables import PairedMixin, PairedQTable, PairedTable, read
     from paired._api.vetting import vet
     from paired._catalog import Catalog
-    from paired._model import pvalue, semiamplitude
+    from paired._fit import Posterior, fit
+    from paired._inference.semiamplitude import semiamplitude
+    from paired._model.prior import OrbitPrior
+    from paired._model.tail import pvalue
     from paired._results.population import BinaryFraction
 
 __all__ = [
@@ -35,6 +38,7 @@ __all__ = [
     "Catalog",
     "Flag",
     "NoiseMap",
+    "OrbitPrior",
     "Paired",
     "PairedClass",
     "PairedError",
@@ -42,6 +46,7 @@ __all__ = [
     "PairedQTable",
     "PairedTable",
     "PairedWarning",
+    "Posterior",
     "__citation__",
     "__version__",
     "annotate",
@@ -50,6 +55,7 @@ __all__ = [
     "companions",
     "completeness",
     "conf",
+    "fit",
     "pvalue",
     "read",
     "semiamplitude",
@@ -64,8 +70,11 @@ __citation__ = __bibtex__ = Path(__file__).with_name("CITATION").read_text(encod
 # Loaded on first use, so that importing the package stays quick.
 _LAZY_NAMES = {
     "_catalog": ("Catalog",),
-    "_model": ("pvalue", "semiamplitude"),
     "_api.noise_map": ("NoiseMap",),
+    "_fit": ("Posterior", "fit"),
+    "_inference.semiamplitude": ("semiamplitude",),
+    "_model.prior": ("OrbitPrior",),
+    "_model.tail": ("pvalue",),
     "_api.query": ("Paired", "PairedClass"),
     "_api.companions": ("companions",),
     "_api.limits": ("companion_limits", "semiamplitude_limits"),

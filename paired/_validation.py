@@ -12,7 +12,8 @@ from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.settings import Choices
 from paired._core.units import split_heading
-from paired._model.paper_prior import PERCENTILES, PERIOD_RANGE
+from paired._model.grids import PERCENTILES
+from paired._model.semiamplitudes import K_PERIODS
 from paired._results.attach import result_column
 from paired._results.scores import VERDICT_COLUMN, read_findings
 from paired._tables.identifiers import read_source_ids, why_no_source_ids
@@ -227,8 +228,8 @@ def _measure(stars: GaiaView, k: Floats, paper_flagged: str) -> Iterator[Measure
         inside = (p16 <= 1) & (p84 >= 1)
         yield _share("known K inside p16 to p84", inside, "most")
         # The prior has no longer periods, and part of such an orbit looks like a smaller one.
-        if (long := known_periods(stars.table)[compared] > PERIOD_RANGE[1]).any():
-            yield _share(f"  without periods over {PERIOD_RANGE[1]:g} days", inside[~long])
+        if (long := known_periods(stars.table)[compared] > K_PERIODS[1]).any():
+            yield _share(f"  without periods over {K_PERIODS[1]:g} days", inside[~long])
         yield _share("known K inside p5 to p95", (p5 <= 1) & (p95 >= 1))
         yield Measure("median of p50 / known K", np.median(p50), len(p50), "near 1", is_share=False)
 
@@ -261,12 +262,12 @@ def describe_recovery(result: Table) -> str:
     )
     findings = read_findings(result)
     scored, found = findings.pvalue >= 0, findings.binary
-    close = (ratio > 0) & (period < PERIOD_RANGE[1])
+    close = (ratio > 0) & (period < K_PERIODS[1])
     clear = k > _CLEAR_SIGNAL * noise
     kinds = {
         "single stars": scored & (ratio == 0),
-        f"binaries, P < {PERIOD_RANGE[1]:g} d, K > {_CLEAR_SIGNAL} sigma": scored & close & clear,
-        f"binaries, P < {PERIOD_RANGE[1]:g} d, smaller K": scored & close & ~clear,
+        f"binaries, P < {K_PERIODS[1]:g} d, K > {_CLEAR_SIGNAL} sigma": scored & close & clear,
+        f"binaries, P < {K_PERIODS[1]:g} d, smaller K": scored & close & ~clear,
         "binaries of longer period": scored & (ratio > 0) & ~close,
         "binaries that Gaia would not publish": ~scored & (ratio > 0),
     }

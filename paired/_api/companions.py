@@ -14,14 +14,17 @@ from paired._api.pipeline import (
     fill_gaps,
     needs_archive,
     open_stars,
+    prior_of,
     settings_of,
 )
-from paired._companions.orbit import describe_companions
 from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._core.stars import Stars
-from paired._results.companions import CompanionSummary, attach_orbits
-from paired._scoring import score
+from paired._inference.companions import describe_companions
+from paired._inference.measured import Measured
+from paired._inference.score import score
+from paired._model.prior import OrbitPrior
+from paired._results.companions import CompanionSummary, attach_companions
 from paired._tables.frames import TableT
 from paired._tables.physical import Given, Numbers
 from paired._tables.record import COMPANIONS_STEP
@@ -38,6 +41,7 @@ def companions(
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     semiamplitude_below: float = DEFAULT_BELOW,
     notes: bool | None = None,
     columns: Choices | None = None,
@@ -56,7 +60,7 @@ def companions(
     mass : float, array-like or `~astropy.units.Quantity`, optional
         The primaries' masses. The default is the column ``mass``, or the one that
         ``columns={"mass": ...}`` names. A star without one gets a rough value from its colour.
-    method, noise_map, spread, semiamplitude_below, notes, columns, overwrite_columns
+    method, noise_map, spread, prior, semiamplitude_below, notes, columns, overwrite_columns
         As for `annotate`.
     fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
@@ -113,11 +117,13 @@ class CompanionsTask(Task):
         view = GaiaView(table, self.settings.columns)
         stars = open_stars(view, self.settings.method)
         scores = score(stars, self.settings)
-        masses = self.mass.read(table)
-        orbits = describe_companions(with_astrometry(stars, view, self.settings), scores, masses)
-        scores = replace(scores, flags=scores.flags | orbits.flags)
+        measured = Measured.of(
+            with_astrometry(stars, view, self.settings), scores, self.mass.read(table)
+        )
+        found = describe_companions(measured, prior_of(self.settings))
+        scores = replace(scores, flags=scores.flags | found.flags)
         scored = close_stars(view, scores, self.settings, COMPANIONS_STEP)
-        return attach_orbits(scored, orbits, self.settings, self._origin_of_mass(table))
+        return attach_companions(scored, found, self.settings, self._origin_of_mass(table))
 
     def _settings_for(self, table: Table) -> Settings:
         lacking = GaiaView(table, self.settings.columns).absent(("ruwe", "parallax"))

@@ -15,13 +15,8 @@ from paired._api.pipeline import (
     empty_partition,
     is_lazy,
     open_stars,
-)
-from paired._companions.limits import (
-    Geometry,
-    mass_bounds,
-    semiamplitude_bounds,
-    twin_above_mass,
-    twin_above_semiamplitude,
+    prior_of,
+    settings_of,
 )
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
@@ -29,10 +24,19 @@ from paired._core.flags import Flag
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._core.stars import Stars
+from paired._inference.limits import (
+    mass_bounds,
+    semiamplitude_bounds,
+    twin_above_mass,
+    twin_above_semiamplitude,
+)
+from paired._inference.measured import Measured
+from paired._inference.score import score
+from paired._model.paper_grids import PAPER_PRIOR
+from paired._model.prior import OrbitPrior
+from paired._model.semiamplitudes import K_PERIODS
 from paired._results.attach import attach, flags_column, result_column
 from paired._results.summary import LimitsSummary
-from paired._scoring import score
-from paired._simulation.systems import Measured
 from paired._tables.frames import TableLike, TableT, as_frame, as_table
 from paired._tables.physical import (
     Given,
@@ -44,7 +48,7 @@ from paired._tables.physical import (
 )
 from paired._tables.record import FLAGS_COLUMN, LIMITS_STEP
 
-_PERIODS = np.geomspace(1, 1e4, 17)
+_PERIODS, _DEFAULT_PERIODS = (1, 1e4), 17
 _MOST_ROWS = 20_000_000
 
 
@@ -56,6 +60,7 @@ def semiamplitude_limits(
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
     fetch: bool = True,
@@ -73,6 +78,8 @@ def semiamplitude_limits(
     level : float
         The confidence. An orbit at the limit would have given more scatter than the star shows at
         least this often.
+    prior : `OrbitPrior`, optional
+        Its periods, eccentricities and inclinations. A limit needs no prior on the mass.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
 
@@ -105,13 +112,17 @@ class SemiamplitudeLimitsTask(FollowUp):
         known = open_stars(self.view(table), settings.method)
         # K does not depend on the mass, so a column of that name must not get in the way.
         sample = measure(known, np.ones(len(known)), settings)
-        limit = semiamplitude_bounds(sample, level, settings.method)
+        prior = prior_of(settings, PAPER_PRIOR)._within(period=K_PERIODS)
+        limit = semiamplitude_bounds(sample, prior, level)
 
-        description = f"Upper limit ({level:.4g}) on K, for periods of 1 to 800 days"
+        shortest, longest = prior._periods
+        description = (
+            f"Upper limit ({level:.4g}) on K, for periods of {shortest:g} to {longest:g} days"
+        )
         column = result_column(limit, description, "spect.dopplerVeloc.opt;stat.max", "km / s")
         added = {"rv_semiamp_max": column}
         if settings.method != "paper":
-            twin = twin_above_semiamplitude(known, sample, level)
+            twin = twin_above_semiamplitude(sample, level)
             added["twin_allowed"] = _twin_column(twin, limit)
         return attach(
             table,
@@ -134,6 +145,7 @@ def companion_limits(
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
     fetch: bool = True,
@@ -157,11 +169,13 @@ def companion_limits(
     mass : float, array-like or `~astropy.units.Quantity`, optional
         The primaries' masses. The default is the column ``mass``, else a rough value from colour.
     eccentricity : float, optional
-        The default is anything from 0 to 0.9.
+        The default is the prior's.
     inclination : float or `~astropy.units.Quantity`, optional
-        In degrees: 90 for a transiting companion. The default is a random orientation.
+        In degrees: 90 for a transiting companion. The default is the prior's.
     level : float
         The confidence of each of the two limits.
+    prior : `OrbitPrior`, optional
+        Its eccentricities and inclinations, and the range of the default periods.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
 
@@ -184,34 +198,35 @@ class CompanionLimitsTask(FollowUp):
     """The task of `companion_limits`. Its result is a new table, with several rows a star."""
 
     level: float
-    orbits: Geometry
+    geometry: dict[str, Any]  # the eccentricity and the inclination, if they are given
     period: Floats | str  # those that every star gets, or the column that gives each its own
 
     @classmethod
     def of(cls, options: Options) -> Self:
         """The task that the arguments of `companion_limits` ask for."""
         check_level(options["level"])
-        orbits = Geometry(
-            read_optional(options["eccentricity"], "eccentricity"),
-            read_optional(options["inclination"], "inclination"),
-        )
-        if orbits.inclination in (0, 180):
+        geometry = read_geometry(options)
+        prior = prior_of(settings_of(options, ("mass",)), **geometry)
+        if prior.inclination in ((0, 0), (180, 180)):
             raise InputError(
                 "A face-on orbit moves no lines, so it has no limit. Change inclination."
             )
-        period = _PERIODS if options["period"] is None else options["period"]
+        if (period := options["period"]) is None:
+            shortest, longest = prior.period or _PERIODS
+            period = np.unique(np.geomspace(shortest, longest, _DEFAULT_PERIODS))
         if not isinstance(period, str):
             period = read_argument(period, "period")
-        return cls.having(options, float(options["level"]), orbits, period)
+        return cls.having(options, float(options["level"]), geometry, period)
 
     def add_results(self, table: Table) -> Table:
         """The limits for a table that has Gaia's values."""
-        level, orbits, method = self.level, self.orbits, self.settings.method
+        level, method = self.level, self.settings.method
+        prior = prior_of(self.settings, **self.geometry)
         gaia = self.view(table)
         known = open_stars(gaia, method)
         sample = measure(known, self.mass.read(table), self.settings)
         periods = self._periods(table)
-        masses, ruled_out = mass_bounds(known, sample, periods, orbits, level, method)
+        masses, ruled_out = mass_bounds(sample, periods, prior, level)
         least, median, most = masses.reshape(3, -1)
 
         star = np.repeat(np.arange(len(sample)), periods.shape[1])
@@ -230,16 +245,11 @@ class CompanionLimitsTask(FollowUp):
             "companion_mass_max": _mass_column(most, f"Upper limit ({level:.4g})"),
         }
         if method != "paper":
-            twin = twin_above_mass(known, sample, periods, masses[2], orbits, level)
+            twin = twin_above_mass(sample, periods, masses[2], prior, level)
             added["twin_allowed"] = _twin_column(twin.ravel(), most)
         flags = sample.flags[star] | ruled_out.ravel() * Flag.OTHER_PERIOD
         added[FLAGS_COLUMN] = flags_column(flags)
-        record = {
-            "level": level,
-            "eccentricity": orbits.eccentricity,
-            "inclination": orbits.inclination,
-            **self.settings.record,
-        }
+        record = {"level": level, **self.geometry, **self.settings.record}
         return attach(Table(), added, step="companion_limits", settings=record)
 
     def _periods(self, table: Table) -> Floats:
@@ -280,7 +290,12 @@ def _partition_limits(part: TableLike, first: int, *, task: CompanionLimitsTask,
 
 def measure(stars: Stars, masses: Floats, settings: Settings) -> Measured:
     """Every star, scored as `annotate` scores it."""
-    return Measured.of(stars, score(stars, settings), masses, settings.method != "paper")
+    return Measured.of(stars, score(stars, settings), masses)
+
+
+def read_geometry(options: Options) -> dict[str, Any]:
+    """A function's ``eccentricity`` and ``inclination``, each one number or None."""
+    return {name: read_optional(options[name], name) for name in ("eccentricity", "inclination")}
 
 
 def _mass_column(values: Floats, description: str) -> MaskedColumn:

@@ -26,6 +26,8 @@ from paired._core.settings import (
     check_threshold,
 )
 from paired._core.stars import Scores, Stars
+from paired._inference.score import score, with_semiamplitudes
+from paired._model.prior import DEFAULT_PRIOR, OrbitPrior, check_prior
 from paired._results.attach import amend_record
 from paired._results.scores import (
     attach_scores,
@@ -36,7 +38,6 @@ from paired._results.scores import (
     read_scores,
 )
 from paired._results.summary import Summary
-from paired._scoring import score, with_semiamplitudes
 from paired._tables.frames import TableT, as_table, is_instance, like_input
 from paired._tables.layout import Layout, read_layout
 from paired._tables.physical import Given, gaia_choices
@@ -78,6 +79,7 @@ def annotate(
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     semiamplitude_below: float = DEFAULT_BELOW,
     notes: bool | None = None,
     columns: Choices | None = None,
@@ -107,6 +109,8 @@ def annotate(
         By default ``conf.noise_map``, or else the packaged map.
     spread : bool
         Whether to allow for the star-to-star spread in noise. The paper does not.
+    prior : `OrbitPrior`, optional
+        What is assumed of companions and their orbits. No p-value or verdict depends on it.
     semiamplitude_below : float
         Stars with a p-value below this get a semi-amplitude: 0 for none, 1 for all.
     notes : bool, optional
@@ -154,6 +158,7 @@ def check_settings(
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     semiamplitude_below: float = DEFAULT_BELOW,
     notes: bool | None = None,
     columns: Choices | None = None,
@@ -172,10 +177,13 @@ def check_settings(
         from paired._archive.mirrors import set_password_aside
 
         tap_url = set_password_aside(tap_url)
+    if (prior := check_prior(prior)) == DEFAULT_PRIOR and method != "paper":
+        prior = None
     return Settings(
         noise_map=resolve_noise_map(noise_map),
         method=check_method(method),
         spread=bool(spread),
+        prior=prior,
         semiamplitude_below=check_threshold(semiamplitude_below, "semiamplitude_below"),
         notes=None if notes is None else bool(notes),
         columns=columns,
@@ -197,6 +205,12 @@ def settings_of(options: Options, physical: tuple[str, ...] = ()) -> Settings:
     shared = {name: value for name, value in options.items() if name in SHARED_OPTIONS}
     shared["columns"] = gaia_choices(options.get("columns"), physical)
     return check_settings(**shared)
+
+
+def prior_of(settings: Settings, of_paper: OrbitPrior = DEFAULT_PRIOR, **own: Any) -> OrbitPrior:
+    """The user's prior or else the method's, with any of a function's `own` arguments for it."""
+    prior = settings.prior or (of_paper if settings.method == "paper" else DEFAULT_PRIOR)
+    return replace(prior, **{name: value for name, value in own.items() if value is not None})
 
 
 class Counts(Protocol):
@@ -360,8 +374,11 @@ def score_table(table: Table, settings: Settings) -> Table:
     """A table that has Gaia's values, with its scores."""
     if settings.semiamplitude_below is None and earlier_columns(table, SEMIAMPLITUDES_STEP):
         # Those of the earlier run would no longer match the p-values.
-        below = read_provenance(table).get(SEMIAMPLITUDES_STEP, {}).get("below", DEFAULT_BELOW)
-        settings = replace(settings, semiamplitude_below=below)
+        earlier = read_provenance(table).get(SEMIAMPLITUDES_STEP, {})
+        prior = OrbitPrior(**earlier["prior"]) if "prior" in earlier else None
+        settings = replace(
+            settings, semiamplitude_below=earlier.get("below", DEFAULT_BELOW), prior=prior
+        )
     view = GaiaView(table, settings.columns)
     return close_stars(view, score(open_stars(view, settings.method), settings), settings)
 
@@ -381,16 +398,15 @@ def close_stars(view: GaiaView, scores: Scores, settings: Settings, redone: str 
 
 def add_semiamplitudes(table: Table, settings: Settings) -> Table:
     """The table with K, from the p-values and the noise that it has or is first given."""
-    below = settings.semiamplitude_below
     if earlier_columns(table, PVALUES_STEP):
         settings = replace(settings, method=method_of(table))
-    if below is None or not has_pvalues(table):
+    if not has_pvalues(table):
         return score_table(table, settings)
     warn_of_unscored_rows(table)
     # K must come from the same columns as the p-values did.
     chosen = read_provenance(table).get(PVALUES_STEP, {}).get("chosen", {})
     stars = open_stars(GaiaView(table, {**chosen, **(settings.columns or {})}), settings.method)
-    scores = with_semiamplitudes(read_scores(table, stars), below)
+    scores = with_semiamplitudes(read_scores(table, stars), settings)
     return attach_semiamplitudes(table, scores, settings)
 
 

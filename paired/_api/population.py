@@ -9,17 +9,16 @@ from typing import TypeAlias
 import numpy as np
 from astropy.table import Table
 
-from paired._api.limits import measure
+from paired._api.limits import measure, read_geometry
 from paired._api.pipeline import FETCH_CURE, needs_archive
 from paired._api.sample import Files, Sample, SampleTask
+from paired._api.simulation import PAPER_POPULATION, PAPER_SYSTEMS, simulation_prior
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, warn
-from paired._core.flags import Flag
 from paired._core.gaia import is_partly_resolved
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
-from paired._population.distribution import Population, close_binaries
-from paired._population.injection import (
+from paired._inference.completeness import (
     Bins,
     Injections,
     Sensitivity,
@@ -27,19 +26,17 @@ from paired._population.injection import (
     hosts_for_injection,
     sensitivity,
 )
-from paired._population.mixture import (
+from paired._inference.fraction import (
     MOST_NOISE_ERROR,
     NOISY_BY_NATURE,
     fit_mixture,
 )
+from paired._inference.measured import Measured
+from paired._model.observe import Hosts
+from paired._model.population import ListedOrbits, Population
+from paired._model.prior import CompanionLight, OrbitPrior
 from paired._results.attach import attach
 from paired._results.population import AXES, BinaryFraction, bin_columns, decades
-from paired._simulation.systems import (
-    CompanionLight,
-    Hosts,
-    Measured,
-    check_companion_light,
-)
 from paired._tables.frames import TableLike, as_table
 from paired._tables.physical import (
     Numbers,
@@ -49,13 +46,13 @@ from paired._tables.physical import (
     make_rng,
     read_argument,
     read_column,
-    read_optional,
     repeated_rows,
     require_values,
 )
 from paired._tables.view import GaiaView
 
-_PAPER_AXES = (0.01, 1000.0)
+_PAPER_AXES, _PAPER_RATIOS = (0.01, 1000.0), (1e-4, 1.0)
+_OF_PERIOD = {"period", "period_distribution"}
 _SUN_COLOUR = 0.82
 _PHOTOMETRY = ("bp_rp", "phot_g_mean_mag")
 _OF_HOSTS = (*_PHOTOMETRY, "parallax", "rv_nb_transits", "rv_time_duration")
@@ -70,7 +67,7 @@ def completeness(
     stars: TableLike | None = None,
     *,
     by: _By = None,
-    mass_ratio: Numbers = (1e-4, 1.0),
+    mass_ratio: "Numbers | None" = None,
     semimajor_axis: "Numbers | None" = None,
     period: "Numbers | None" = None,
     eccentricity: float | None = None,
@@ -78,10 +75,11 @@ def completeness(
     mass: "Numbers | None" = None,
     injections: int = 1_000_000,
     seed: int | np.random.Generator | None = 0,
-    companion_light: CompanionLight = "double-lined",
+    companion_light: CompanionLight | None = None,
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
     fetch: bool = True,
@@ -90,7 +88,7 @@ def completeness(
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
 ) -> Table:
-    """The share of companions that would be flagged (p < 0.001), by injection and recovery.
+    """The share of companions that `~PairedMixin.binaries` would select, by injection and recovery.
 
     Parameters
     ----------
@@ -106,18 +104,19 @@ def completeness(
         default is whichever of the separation and the mass ratio are ranges.
     mass_ratio, semimajor_axis, period : float, `~astropy.units.Quantity` or a pair of them
         One value, or the ends of a log-uniform range. Give `semimajor_axis` (AU) or `period`
-        (days), not both. The default is 0.01 to 1000 AU.
+        (days), not both. The defaults are the prior's if it has a range, or else 0.01 to 1000 AU
+        and ratios of 0.0001 to 1.
     eccentricity : float, optional
-        The default is uniform from 0 to 1.
+        The default is the prior's.
     inclination : float or `~astropy.units.Quantity`, optional
-        In degrees. The default is a random orientation.
+        In degrees. The default is the prior's.
     mass : float, array-like or `~astropy.units.Quantity`, optional
         The primaries' masses. The default is the column ``mass``, else a rough value from colour.
     injections : int
         The number of companions, shared evenly among the stars.
     seed : int or `~numpy.random.Generator`, optional
         Seeds the injections.
-    companion_light : {"double-lined", "blended", "none"}
+    companion_light, prior
         As for `simulate`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`. Without `fetch_all`, only a table that lacks the photometry is
@@ -130,14 +129,11 @@ def completeness(
         ``recovered``, and the share that DR3 would have ``withheld``, which counts as missed.
     """
     task = HostsTask.of(locals())
-    check_companion_light(companion_light)
     injections, rng = check_count(injections, "injections"), make_rng(seed)
-    ranges = _read_ranges(mass_ratio, semimajor_axis, period)
-    geometry = (
-        read_optional(eccentricity, "eccentricity"),
-        read_optional(inclination, "inclination"),
-    )
-    edges = _read_bins(by, ranges)
+    geometry = read_geometry(locals())
+    prior = simulation_prior(task.settings, PAPER_SYSTEMS, companion_light, **geometry)
+    ranges = _read_ranges(mass_ratio, semimajor_axis, period, prior)
+    edges = _read_bins(by, ranges, prior)
     task = replace(task, wants_ids="star" in edges, wants_transits=isinstance(stars, Files))
     sample, settings = task.gather(_sun_like() if stars is None else stars), task.settings
     known = sample.stars
@@ -145,13 +141,12 @@ def completeness(
     draws_transits = "n_transits" not in sample.known
     usable = _usable_rows(hosts, draws_transits)
     bins = Bins(_with_stars(edges, len(hosts)))
-    plan = Injections(injections, ranges, *geometry, companion_light)
+    plan = Injections(injections, ranges, prior)
     count_recovered(known, hosts, usable, plan, bins, settings, rng)
 
     record = {name: ends.tolist() for name, ends in ranges.items()} | {
-        "eccentricity": geometry[0],
-        "inclination": geometry[1],
-        "light": companion_light,
+        **geometry,
+        "light": prior.light,
         **settings.record,
     }
     if draws_transits and stars is not None:
@@ -213,10 +208,11 @@ def binary_fraction(
     mass: "Numbers | None" = None,
     include_faint: bool = False,
     noise_error: float = 0.1,
-    companion_light: CompanionLight = "double-lined",
+    companion_light: CompanionLight | None = None,
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
     fetch: bool = True,
@@ -236,8 +232,8 @@ def binary_fraction(
         the values that are needed are gathered.
     population : table, optional
         What counts as a binary: one orbit in each row, with ``period``, ``mass_ratio`` and, if you
-        like, ``eccentricity`` and ``weight``. The default is close binaries: the periods of
-        Raghavan et al. (2010) from 1 to 10,000 days, and mass ratios uniform from 0.1 to 1.
+        like, ``eccentricity`` and ``weight``. The default is the prior's orbits; unless it has
+        ranges of its own, from 1 to 10,000 days, with mass ratios uniform from 0.1 to 1.
     mass : float, array-like or `~astropy.units.Quantity`, optional
         The primaries' masses. The default is the column ``mass``, else a rough value from colour.
     include_faint : bool
@@ -247,7 +243,7 @@ def binary_fraction(
         most 0.2). The level and spread of the noise are fitted along with the fraction, and
         so is the share of active stars whose noise is far higher, unless `method` is "paper". 0
         takes the noise as exact.
-    companion_light : {"double-lined", "blended", "none"}
+    companion_light, prior
         As for `simulate`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
@@ -258,10 +254,10 @@ def binary_fraction(
         Print it for a summary.
     """
     task = SampleTask.of(locals())
-    check_companion_light(companion_light)
     if not (isinstance(noise_error, Real) and 0 <= float(noise_error) <= MOST_NOISE_ERROR):
         raise InputError(f"noise_error must be from 0 to {MOST_NOISE_ERROR}, not {noise_error!r}.")
-    orbits = _read_population(population)
+    prior = simulation_prior(task.settings, PAPER_POPULATION, companion_light)
+    orbits = Population(prior, None if population is None else _read_population(population))
     gathered, settings = task.gather(stars), task.settings
     known = gathered.stars
     sample = measure(known, gathered.mass, settings)
@@ -269,8 +265,8 @@ def binary_fraction(
     resolved = is_partly_resolved(known.multi_peak)
     used, left_out = _choose_stars(sample, gathered.ids, include_faint, resolved)
     known, sample = known[used], sample[used]
-    found = sensitivity(known, sample.hosts, orbits, companion_light, settings)
-    mixture = fit_mixture(sample, orbits, companion_light, noise_error, method, found.clipped)
+    found = sensitivity(known, sample.hosts, orbits, settings)
+    mixture = fit_mixture(sample, orbits, noise_error, found.clipped)
     return BinaryFraction(
         fraction=mixture.fraction,
         density=mixture.density,
@@ -292,15 +288,21 @@ def _sun_like() -> Table:
     return Table({"bp_rp": np.full(len(g), _SUN_COLOUR), "phot_g_mean_mag": g})
 
 
-def _read_ranges(mass_ratio: object, semimajor_axis: object, period: object) -> dict[str, Floats]:
+def _read_ranges(
+    mass_ratio: object, semimajor_axis: object, period: object, prior: OrbitPrior
+) -> dict[str, Floats]:
+    """Those that are drawn evenly in their logarithm. What they leave out is the prior's."""
     if semimajor_axis is not None and period is not None:
         raise InputError("Give semimajor_axis or period, not both.")
-    if period is None:
-        given = {"semimajor_axis": _PAPER_AXES if semimajor_axis is None else semimajor_axis}
-    else:
-        given = {"period": period}
+    if semimajor_axis is None and period is None and not prior._changes().keys() & _OF_PERIOD:
+        semimajor_axis = _PAPER_AXES
+    if mass_ratio is None and not prior._chooses("mass_ratio"):
+        mass_ratio = _PAPER_RATIOS
+    given = {"semimajor_axis": semimajor_axis, "period": period, "mass_ratio": mass_ratio}
     ranges = {}
-    for name, value in (given | {"mass_ratio": mass_ratio}).items():
+    for name, value in given.items():
+        if value is None:
+            continue
         ends = read_argument(value, name)
         if len(ends) > 2 or ends[0] > ends[-1] or ends[0] == 0 < ends[-1]:
             raise InputError(
@@ -311,8 +313,12 @@ def _read_ranges(mass_ratio: object, semimajor_axis: object, period: object) -> 
     return ranges
 
 
-def _read_bins(by: _By, ranges: dict[str, Floats]) -> dict[str, Floats]:
+def _read_bins(by: _By, ranges: dict[str, Floats], prior: OrbitPrior) -> dict[str, Floats]:
     """The edges of each axis. Those of ``star`` are left for `_with_stars`."""
+    if "semimajor_axis" not in ranges:
+        ranges = {"period": np.array(prior._periods)} | ranges
+    if prior.mass_ratio and "mass_ratio" not in ranges:
+        ranges = ranges | {"mass_ratio": np.array(prior.mass_ratio)}
     spanned = {name: decades(*ends) for name, ends in ranges.items() if ends[1] > ends[0]}
     by = list(spanned) if by is None else by
     if isinstance(by, str) or not isinstance(by, Iterable):
@@ -356,10 +362,8 @@ def _usable_rows(hosts: Hosts, draws_transits: bool) -> Ints:
     return usable
 
 
-def _read_population(given: object) -> Population:
-    """The population whose orbits a table lists, or for None that of close binaries."""
-    if given is None:
-        return close_binaries()
+def _read_population(given: object) -> ListedOrbits:
+    """The orbits that a table lists."""
     table = as_table(given)
     view = GaiaView(table)
     view.require(("period", "mass_ratio"), "A population lists one orbit in each row.")
@@ -375,7 +379,7 @@ def _read_population(given: object) -> Population:
         raise InputError(
             "A population lists binaries only: every mass_ratio must be above 0, and some weight."
         )
-    return Population.of(period, mass_ratio, eccentricity, weight)
+    return ListedOrbits.of(period, mass_ratio, eccentricity, weight)
 
 
 def _choose_stars(
@@ -386,7 +390,7 @@ def _choose_stars(
     reasons = {
         "repeated": repeated,
         "no p-value": np.isnan(sample.pvalue),
-        "faint method": (sample.flags & Flag.FAINT_METHOD > 0) & (not include_faint),
+        "faint method": (sample.is_faint) & (not include_faint),
         "partly resolved": resolved,
     }
     used, left_out = np.ones(len(repeated), bool), {}

@@ -20,6 +20,7 @@ from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Centre, MapChoice, Method, Radius, Settings
+from paired._model.prior import OrbitPrior
 from paired._tables.identifiers import DR3, parse_identifiers
 from paired._tables.positions import Positions, read_coordinates, read_radius
 from paired._tables.values import cell_text, split_mask
@@ -44,6 +45,8 @@ class PairedClass(BaseVOQuery):
         As for `annotate`.
     spread : bool
         As for `annotate`.
+    prior : `OrbitPrior`, optional
+        As for `annotate`.
     semiamplitude_below : float
         As for `annotate`.
 
@@ -61,6 +64,7 @@ class PairedClass(BaseVOQuery):
         method: Method = "all",
         noise_map: MapChoice = None,
         spread: bool = True,
+        prior: OrbitPrior | None = None,
         semiamplitude_below: float = DEFAULT_BELOW,
     ) -> None:
         super().__init__()
@@ -69,6 +73,7 @@ class PairedClass(BaseVOQuery):
         self._scoring: dict[str, Any] = {
             "method": method,
             "spread": spread,
+            "prior": prior,
             "semiamplitude_below": semiamplitude_below,
         }
 
@@ -81,6 +86,7 @@ class PairedClass(BaseVOQuery):
             method: Method = "all",
             noise_map: MapChoice = None,
             spread: bool = True,
+            prior: OrbitPrior | None = None,
             semiamplitude_below: float = DEFAULT_BELOW,
         ) -> Self: ...
 

@@ -2,33 +2,34 @@
 
 from dataclasses import replace
 from math import log
+from typing import Any
 
 import numpy as np
 from astropy import units as u
 from astropy.table import MaskedColumn, Table
 
-from paired._api.pipeline import settings_of
+from paired._api.pipeline import prior_of, settings_of
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, warn
-from paired._core.gaia import RELEASE, estimate_grvs
+from paired._core.gaia import estimate_grvs
 from paired._core.public import public
 from paired._core.settings import Choices, MapChoice, Method, Settings
 from paired._core.stars import Stars
 from paired._core.units import split_heading
-from paired._noise import look_up, star_noise
-from paired._population.distribution import draw_field
-from paired._results.attach import attach, remove_results, result_column
-from paired._simulation.observe import as_published, observe, observe_epochs, observe_ruwe
-from paired._simulation.systems import (
+from paired._inference.completeness import as_published, with_transits
+from paired._model.kepler import period_of, semimajor_axis_of
+from paired._model.observe import Hosts, Systems, observe, observe_ruwe
+from paired._model.population import Population, draw_field
+from paired._model.prior import (
+    ORBIT_DIMENSIONS,
     CompanionLight,
     Companions,
-    Hosts,
-    check_companion_light,
-    excess_light,
-    period_of,
-    semimajor_axis_of,
+    OrbitPrior,
+    Orbits,
+    check_choice,
 )
-from paired._simulation.transits import ONE_VISIT_DAYS, draw_duration, draw_transits, draw_visits
+from paired._noise import look_up, star_noise
+from paired._results.attach import attach, remove_results, result_column
 from paired._tables.frames import TableT, as_table, like_input
 from paired._tables.physical import (
     check_count,
@@ -41,8 +42,14 @@ from paired._tables.physical import (
 )
 from paired._tables.record import SIMULATION_STEP, own_columns
 from paired._tables.schema import EPOCH_SUMMARIES, GAIA_COLUMNS, UNFETCHED_COLUMNS, find_column
+from paired._tables.values import read_switches
 from paired._tables.view import GaiaView
 
+PAPER_SYSTEMS = OrbitPrior(eccentricity=(0, 1), light="double-lined")
+PAPER_POPULATION = OrbitPrior(light="double-lined")
+"""What ``method="paper"`` assumes: of injected companions, and of the binaries of a sky."""
+
+_DARK = "companion_is_dark"
 _ORBIT_TOLERANCE = 0.01
 _SCORED = ("radial_velocity_error", "rv_method_used", *EPOCH_SUMMARIES)
 _OF_THE_NOISE = (
@@ -88,7 +95,8 @@ def simulate(
     outlier_transits: float = 0.0,
     noise_map: MapChoice = None,
     spread: bool = True,
-    companion_light: CompanionLight = "double-lined",
+    prior: OrbitPrior | None = None,
+    companion_light: CompanionLight | None = None,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
 ) -> TableT:
@@ -100,7 +108,8 @@ def simulate(
         One row a system, with ``bp_rp``, ``phot_g_mean_mag``, ``mass`` (the primary's),
         ``mass_ratio`` (0 is single) and ``semimajor_axis`` or ``period``. ``eccentricity``,
         ``inclination``, ``rv_nb_transits``, ``rv_visibility_periods_used`` and ``rv_time_duration``
-        are drawn where not given. ``parallax`` and ``vbroad`` bear on the noise. Columns without
+        are drawn where not given. ``parallax`` and ``vbroad`` bear on the noise. A companion is
+        dark if it outweighs its star, or where ``companion_is_dark`` is true. Columns without
         units are in solar masses, AU, days, mas, km/s and degrees.
     seed : int or `~numpy.random.Generator`, optional
         The same seed and table give the same result.
@@ -117,10 +126,11 @@ def simulate(
         The map that each star's noise is drawn from.
     spread : bool
         Whether stars of one colour and magnitude differ in noise.
-    companion_light : {"double-lined", "blended", "none"}
-        With "double-lined", a dwarf companion with a fifth of the primary's light or more has the
-        system withheld if their lines lie over 26 km/s apart (rms over the transits). "blended"
-        also lets lines that are closer than that dilute the motion. "none" is for dark companions.
+    prior : `OrbitPrior`, optional
+        What is drawn where the table has a blank, and what a companion's light does. By default
+        ``method="paper"`` takes eccentricities uniform from 0 to 1, and no blending.
+    companion_light : {"blended", "double-lined", "none"}, optional
+        In place of the prior's ``light``.
     columns : dict, optional
         Which of your columns is which, as in ``{"mass": "mstar"}``.
     overwrite_columns : bool
@@ -144,8 +154,8 @@ def simulate(
     >>> print(f"{simulate(systems, seed=1)['true_semiamplitude'][0]:.1f}")
     17.3
     """
-    check_companion_light(companion_light)
     settings = settings_of(locals(), ("mass", "mass_ratio", *_DRAWN_IF_BLANK))
+    prior = simulation_prior(settings, PAPER_SYSTEMS, companion_light)
     shares = {
         "fast_rotators": check_share(fast_rotators, "fast_rotators"),
         "outlier_transits": check_share(outlier_transits, "outlier_transits"),
@@ -161,8 +171,17 @@ def simulate(
         raise InputError("Give fast_rotators or a vbroad column, not both.")
 
     columns = _with_own_period(table, columns, earlier)
-    values = _read_orbits(table, columns, rng) | _read_transits(table, columns, method, rng)
-    measured = _measure(stars, values, settings, companion_light, rng, **shares)
+    mass, companions, orbits, values = _read_orbits(table, columns, prior, rng)
+    stars, extras = _with_oddities(stars, rng, **shares)
+    hosts = with_transits(_read_hosts(table, columns, stars, mass, settings), settings, rng)
+    values |= {"rv_nb_transits": hosts.n_transits, "rv_time_duration": hosts.duration}
+    if method != "paper":
+        values["rv_visibility_periods_used"] = hosts.visits
+    outlier = extras.get("true_outlier")
+    measured = _measure(
+        stars, Systems(hosts, companions, orbits), outlier, prior.light, settings, rng
+    )
+    measured |= extras
     if off_map := int(np.isnan(measured["true_noise"]).sum()):
         warn(
             f"{off_map:,} of {len(table):,} systems get no velocity: they are off the noise map, "
@@ -184,7 +203,7 @@ def simulate(
         elif (filled := fill_blanks(table, own_name, name, values[name])) is not None:
             completed[own_name] = filled
 
-    record = {**settings.record, "light": companion_light}
+    record = {**settings.record, "light": prior.light}
     if method != "paper":
         record |= shares
     if isinstance(seed, int | np.integer):
@@ -216,6 +235,15 @@ def simulate(
     return like_input(result, systems)
 
 
+def simulation_prior(
+    settings: Settings, of_paper: OrbitPrior, light: CompanionLight | None, **own: Any
+) -> OrbitPrior:
+    """`prior_of`, for a function that takes ``companion_light``."""
+    if light is not None:
+        check_choice("companion_light", light, CompanionLight)
+    return prior_of(settings, of_paper, light=light, **own)
+
+
 @public
 def simulated_sky(
     n: int,
@@ -225,6 +253,7 @@ def simulated_sky(
     method: Method = "all",
     fast_rotators: float = 0.0,
     outlier_transits: float = 0.0,
+    prior: OrbitPrior | None = None,
 ) -> Table:
     """Simulated field stars, with Gaia's columns and the truth beside them.
 
@@ -235,8 +264,8 @@ def simulated_sky(
     seed : int or `~numpy.random.Generator`, optional
         The same seed gives the same stars.
     binary_fraction : float
-        The chance that a star has a companion from the default population of `binary_fraction`.
-    method, fast_rotators, outlier_transits
+        The chance that a star has a companion of those that `binary_fraction` counts.
+    method, fast_rotators, outlier_transits, prior
         As for `simulate`.
 
     Returns
@@ -251,25 +280,29 @@ def simulated_sky(
     (100, 0.0)
     """
     n, rng = check_count(n, "n", least=0), make_rng(seed)
-    field = draw_field(n, check_share(binary_fraction, "binary_fraction"), rng)
-    single = field.orbits.mass_ratio == 0
+    population = Population(prior_of(settings_of(locals()), PAPER_POPULATION))
+    field = draw_field(n, check_share(binary_fraction, "binary_fraction"), population, rng)
+    single = field.companions.mass_ratio == 0
     systems = Table(
         {
             "bp_rp": field.bp_rp.astype(np.float32) * u.mag,
             "phot_g_mean_mag": field.g.astype(np.float32) * u.mag,
             "parallax": field.parallax * u.mas,
             "mass": field.mass * u.solMass,
-            "mass_ratio": field.orbits.mass_ratio,
+            "mass_ratio": field.companions.mass_ratio,
             "period": MaskedColumn(field.orbits.period, mask=single, unit="d"),
             "eccentricity": MaskedColumn(field.orbits.eccentricity, mask=single),
         }
     )
+    if population.prior._chooses("mass_ratio"):
+        systems[_DARK] = ~(single | field.companions.main_sequence)
     return simulate(
         systems,
         seed=rng,
         method=method,
         fast_rotators=fast_rotators,
         outlier_transits=outlier_transits,
+        prior=prior,
     )
 
 
@@ -282,8 +315,9 @@ def _with_own_period(table: Table, columns: Choices | None, earlier: list[str]) 
 
 
 def _read_orbits(
-    table: Table, columns: Choices | None, rng: np.random.Generator
-) -> dict[str, Floats]:
+    table: Table, columns: Choices | None, prior: OrbitPrior, rng: np.random.Generator
+) -> tuple[Floats, Companions, Orbits, dict[str, np.ndarray]]:
+    """The primaries' masses, their companions and orbits, and the last as whole columns."""
     mass, mass_ratio = (read_column(table, name, columns) for name in ("mass", "mass_ratio"))
     require_values(mass, "mass")
     require_values(mass_ratio, "mass_ratio")
@@ -310,49 +344,27 @@ def _read_orbits(
     if unitless and 1 < np.nanmax(inclination, initial=0) <= np.pi:
         warn("inclination has no unit, so it is taken in degrees, but it looks like radians.")
 
-    uniform = np.where(binary, rng.random((2, len(table))), np.nan)
-    return {
-        "mass": mass,
-        "mass_ratio": mass_ratio,
+    drawn = prior._orbits(rng.random((ORBIT_DIMENSIONS, len(table))), period)
+    eccentricity = np.where(binary, _given_or(eccentricity, drawn.eccentricity), np.nan)
+    inclination = np.where(binary, _given_or(inclination, drawn.inclination), np.nan)
+    shines = mass_ratio <= 1
+    if _DARK in table.colnames:
+        shines &= ~read_switches(table[_DARK], _DARK)
+    values = {
         "period": period,
         "semimajor_axis": _given_or(axis, semimajor_axis_of(period, total_mass)),
-        "eccentricity": _given_or(eccentricity, uniform[0]),
-        "inclination": _given_or(inclination, np.degrees(np.arccos(uniform[1]))),
+        "eccentricity": eccentricity,
+        "inclination": inclination,
     }
+    orbits = replace(drawn, eccentricity=eccentricity, inclination=inclination)
+    return mass, Companions(mass_ratio, shines), orbits, values
 
 
-def _read_transits(
-    table: Table, columns: Choices | None, method: Method, rng: np.random.Generator
-) -> dict[str, Floats]:
-    n, duration = (
-        read_column(table, name, columns) for name in ("rv_nb_transits", "rv_time_duration")
-    )
-    drawn = draw_transits(len(table), rng)
-    if method == "paper":
-        values = {"rv_nb_transits": (n := _given_or(n, drawn))}
-        spans = draw_duration(n, rng)
-    else:
-        visits = read_column(table, "rv_visibility_periods_used", columns)
-        n = _given_or(n, np.fmax(drawn, visits))
-        visits = np.minimum(_given_or(visits, draw_visits(n.astype(np.int64), duration, rng)), n)
-        values = {"rv_nb_transits": n, "rv_visibility_periods_used": visits}
-        spans = np.where(visits > 1, draw_duration(np.maximum(visits, 2), rng), ONE_VISIT_DAYS)
-    # Rounded as its column will be, so that a second run starts from the same numbers.
-    return values | {"rv_time_duration": _given_or(duration, spans.astype(np.float32))}
-
-
-def _measure(
-    stars: Stars,
-    values: dict[str, Floats],
-    settings: Settings,
-    light: CompanionLight,
-    rng: np.random.Generator,
-    *,
-    fast_rotators: float,
-    outlier_transits: float,
-) -> dict[str, np.ndarray]:
-    """Gaia's columns and the truth, for stars with the orbits and transits of `values`."""
-    faint = estimate_grvs(stars.bp_rp, stars.g) > RELEASE.faint_method_grvs
+def _with_oddities(
+    stars: Stars, rng: np.random.Generator, *, fast_rotators: float, outlier_transits: float
+) -> tuple[Stars, dict[str, np.ndarray]]:
+    """The stars with the method that Gaia would use, and the columns that mark the odd ones."""
+    faint = estimate_grvs(stars.bp_rp, stars.g) > stars.release.faint_method_grvs
     extras: dict[str, np.ndarray] = {}
     if fast_rotators:
         vbroad = np.exp(rng.uniform(*_LN_FAST_ROTATION, len(stars))).astype(np.float32)
@@ -361,45 +373,52 @@ def _measure(
         stars = replace(stars, vbroad=extras["vbroad"])
     if outlier_transits:
         extras["true_outlier"] = (rng.random(len(stars)) < outlier_transits) & ~faint
+    return replace(stars, method_used=np.where(faint, 2.0, 1.0)), extras
 
+
+def _read_hosts(
+    table: Table, columns: Choices | None, stars: Stars, mass: Floats, settings: Settings
+) -> Hosts:
+    """The stars with their noise, and as much of their transits as the table gives."""
+    n, duration, visits = (
+        read_column(table, name, columns)
+        for name in ("rv_nb_transits", "rv_time_duration", "rv_visibility_periods_used")
+    )
     if settings.method == "paper":
         noise = look_up(settings.noise_map, stars.bp_rp, stars.g, stars.parallax)
     else:
-        noise = star_noise(
-            settings.noise_map, replace(stars, method_used=np.where(faint, 2.0, 1.0))
-        )
-    hosts = Hosts(
-        values["mass"],
-        excess_light(values["mass"], stars.bp_rp, stars.g, stars.parallax),
-        noise.ln_sigma,
-        noise.error(settings.spread),
-        values["rv_nb_transits"].astype(np.int64),
-        values["rv_time_duration"],
-        values.get("rv_visibility_periods_used", values["rv_nb_transits"]),
-    )
-    sin_inclination = np.sin(np.radians(values["inclination"]))
-    companions = Companions(
-        values["mass_ratio"], values["period"], values["eccentricity"], sin_inclination
-    )
-    summaries = {}
-    if settings.method == "paper":
-        seen = observe(hosts, companions, light, rng)
-    else:
-        seen = observe_epochs(hosts, companions, light, rng, extras.get("true_outlier"))
-        seen = as_published(seen, hosts, faint, settings.noise_map)
-        summaries = dict(
-            zip(EPOCH_SUMMARIES, (seen.amplitude, seen.chisq_pvalue, seen.gof), strict=True)
-        )
-        summaries["ruwe"] = observe_ruwe(stars, hosts, companions, seen, light, rng)
+        noise = star_noise(settings.noise_map, stars)
+    hosts = Hosts.of(stars, mass, noise.ln_sigma, noise.error(settings.spread))
+    counts = np.nan_to_num(n).astype(np.int64)
+    return replace(hosts, n_transits=counts, duration=duration, visits=visits)
+
+
+def _measure(
+    stars: Stars,
+    systems: Systems,
+    outlier: Bools | None,
+    light: CompanionLight,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Gaia's columns, and the truth."""
+    seen, summaries = observe(systems, light, rng, outlier), {}
+    if settings.method != "paper":
+        seen = as_published(seen, systems.hosts, stars.method_used == 2, settings.noise_map)
+        summaries = {
+            "rv_amplitude_robust": seen.amplitude,
+            "rv_chisq_pvalue": seen.chisq_pvalue,
+            "rv_renormalised_gof": seen.gof,
+            "ruwe": observe_ruwe(stars, systems, light, rng),
+        }
     return {
         "radial_velocity": seen.velocity,
         "radial_velocity_error": seen.error,
-        "rv_method_used": 1.0 + faint,
+        "rv_method_used": stars.method_used,
         **summaries,
         "true_semiamplitude": seen.semiamplitude,
         "true_noise": seen.sigma,
         "double_lined": seen.double_lined,
-        **extras,
     }
 
 

@@ -34,6 +34,7 @@ from paired._core.settings import (
     check_threshold,
 )
 from paired._core.stars import Verdict
+from paired._model.prior import OrbitPrior
 from paired._results.scores import VERDICT_COLUMN, has_verdict, pvalue_column
 from paired._tables.record import warn_of_unscored_rows
 from paired._tables.values import read_numbers
@@ -108,6 +109,7 @@ class PairedMixin:
         self,
         *,
         below: float = DEFAULT_BELOW,
+        prior: OrbitPrior | None = None,
         columns: Choices | None = None,
         overwrite_columns: bool = False,
     ) -> Self:
@@ -117,6 +119,7 @@ class PairedMixin:
         """
         settings = check_settings(
             semiamplitude_below=check_threshold(below, "below"),
+            prior=prior,
             columns=columns,
             overwrite_columns=overwrite_columns,
         )

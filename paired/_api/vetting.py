@@ -15,14 +15,16 @@ from paired._api.pipeline import (
     apply_task,
     close_stars,
     open_stars,
+    prior_of,
     settings_of,
 )
-from paired._companions.vetting import LEVELS, Reason, Vetting, vet_stars
 from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius
+from paired._inference.score import score
+from paired._inference.vetting import LEVELS, Reason, Vetting, vet_stars
+from paired._model.prior import OrbitPrior
 from paired._results.attach import attach, result_column
 from paired._results.scores import MOST_NOTED_ROWS
-from paired._scoring import score
 from paired._tables.frames import TableT
 from paired._tables.physical import (
     Given,
@@ -70,6 +72,7 @@ def vet(
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     semiamplitude_below: float = DEFAULT_BELOW,
     notes: bool | None = None,
     columns: Choices | None = None,
@@ -93,7 +96,7 @@ def vet(
         The hosts' masses. The default is a column such as ``st_mass``, ``koi_smass``,
         ``Stellar Mass (M_Sun)`` or ``mass``, or the one that ``columns={"mass": ...}`` names.
         A host without one gets a range from its colour and luminosity.
-    method, noise_map, spread, semiamplitude_below, notes, columns, overwrite_columns
+    method, noise_map, spread, prior, semiamplitude_below, notes, columns, overwrite_columns
         As for `annotate`.
     fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
@@ -182,7 +185,7 @@ class VetTask(Task):
         stars = open_stars(view, self.settings.method)
         scores = score(stars, self.settings)
         stars = with_astrometry(stars, view, self.settings)
-        vetting = vet_stars(stars, scores, periods, masses)
+        vetting = vet_stars(stars, scores, periods, masses, prior_of(self.settings))
         scores = replace(scores, flags=scores.flags | vetting.flags)
         return attach(
             close_stars(view, scores, self.settings, VETTING_STEP),

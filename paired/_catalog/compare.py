@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from astropy.table import Column, Table
 
-from paired import _model
 from paired._catalog.store import PREFIX
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
 from paired._core.gaia import CANDIDATE_PVALUE, RELEASE
 from paired._core.settings import Choices
+from paired._model.tail import log10_pvalue
 from paired._noise.grid import SPLIT_COLOUR
 from paired._tables.values import read_numbers
 from paired._tables.view import GaiaView
@@ -102,10 +102,10 @@ def _main_causes(stars: Table, choices: Choices | None) -> np.ndarray:
     our_err, their_err = value_pair(stars, "rv_ln_uncert_err")
     path = np.array(
         [
-            _model.log10_pvalue(error, transits, our_noise, our_err),
-            _model.log10_pvalue(error, transits, our_noise, their_err),
-            _model.log10_pvalue(error, transits, their_noise, their_err),
-            _model.log10_pvalue(error_at_their_floor, transits, their_noise, their_err),
+            log10_pvalue(error, transits, our_noise, our_err, RELEASE),
+            log10_pvalue(error, transits, our_noise, their_err, RELEASE),
+            log10_pvalue(error, transits, their_noise, their_err, RELEASE),
+            log10_pvalue(error_at_their_floor, transits, their_noise, their_err, RELEASE),
         ]
     )
     they_flag: Bools = value_pair(stars, "rv_pval")[1] < CANDIDATE_PVALUE

@@ -1,4 +1,4 @@
-"""``paired explain``: find one star, and tell its story."""
+"""``paired explain``: find one star, and say what is known of it."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -8,7 +8,7 @@ from paired._cli.options import (
     add_command,
     add_star_options,
     check_outputs,
-    read_settings,
+    read_options,
     say,
 )
 from paired._core.errors import InputError
@@ -40,38 +40,31 @@ def add_explain(commands: Commands) -> None:
 
 
 def _explain(arguments: argparse.Namespace) -> int:
-    """Print the story. The status is 1 if there is no such star."""
-    from astropy.table import Table
-
-    from paired._api.pipeline import Task
-    from paired._api.story import Story
+    """Print the report. The status is 1 if there is no such star."""
     from paired._files import read_table
-    from paired._tables.physical import Given, gaia_choices
+    from paired._fit import FitTask
+    from paired._tables.physical import gaia_choices
 
     check_outputs(arguments, table=False)
     if not arguments.table and (arguments.offline or arguments.columns or arguments.target is None):
         raise InputError("--row, --offline and --column need a table: give --table FILE.")
-    columns, arguments.columns = arguments.columns, gaia_choices(arguments.columns, ("mass",))
-    if arguments.table:
-        table = read_table(arguments.table)
-        row = _choose_row(table, arguments, arguments.columns)
-    else:
-        table, row, arguments.columns = Table({"target": [arguments.target]}), 0, {"name": "target"}
-    star = table[[row]]
-    (mass,) = Given.of("mass", arguments.mass, columns).read(star)
-    title = arguments.target or f"Row {arguments.row} of {arguments.table}"
+    task = FitTask.of(read_options(arguments))
     with conf.set_temp("progress", "never"):
-        # The whole table shows best which column is which.
-        task = Task(read_settings(arguments)).for_table(table).for_rows(star)
-        story = Story.of(title, task.fill_gaps(star), task.settings, mass)
-    print(story)
-    if arguments.plot and story.is_scored:
-        from paired.plot._star import save_story
+        if arguments.table:
+            table = read_table(arguments.table)
+            row = _choose_row(table, arguments, gaia_choices(arguments.columns, ("mass",)))
+            title = arguments.target or f"Row {row} of {arguments.table}"
+            report = task.report_on_row(table, row, title)
+        else:
+            report = task.report(arguments.target)
+    print(report)
+    if arguments.plot and report.is_scored:
+        from paired.plot._star import save_report
 
-        save_story(story, arguments.plot, overwrite=arguments.overwrite)
+        save_report(report, arguments.plot, overwrite=arguments.overwrite)
     elif arguments.plot:
         say("No figure was saved, as the star has no score.")
-    return 0 if story.is_found else 1
+    return 0 if report.is_found else 1
 
 
 def _choose_row(table: "Table", arguments: argparse.Namespace, choices: "Choices | None") -> int:

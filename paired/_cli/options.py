@@ -4,6 +4,7 @@ import argparse
 import inspect
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from paired._core.errors import InputError
@@ -137,6 +138,12 @@ def sign_in_if_asked(arguments: argparse.Namespace) -> None:
 def add_star_options(parser: argparse.ArgumentParser) -> None:
     """All that says how a user's stars are read, completed from the archive and scored."""
     add_noise_options(parser)
+    parser.add_argument(
+        "--prior",
+        action=_PriorChoice,
+        metavar="NAME=VALUE",
+        help="an argument of paired.OrbitPrior, as in period=1,100 or light=none; may repeat",
+    )
     add_column_option(parser)
     parser.add_argument(
         "--overwrite-columns",
@@ -245,3 +252,24 @@ class _ColumnChoice(argparse.Action):
         if not (gaia_name and equals):
             parser.error(f"--column takes GAIA_NAME=YOURS, not {value!r}")
         namespace.columns = {**(namespace.columns or {}), gaia_name: own_name or None}
+
+
+class _PriorChoice(argparse.Action):
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        value: object,
+        option_string: str | None = None,
+    ) -> None:
+        from paired._model.prior import DEFAULT_PRIOR
+
+        name, _, text = str(value).partition("=")
+        prior, name = namespace.prior or DEFAULT_PRIOR, name.replace("-", "_")
+        if name not in vars(prior) or not text:
+            parser.error(f"--prior takes NAME=VALUE, with any of {', '.join(vars(prior))}")
+        given: Any = text if isinstance(vars(prior)[name], str) else text.split(",")
+        try:
+            namespace.prior = replace(prior, **{name: given})
+        except InputError as error:
+            parser.error(f"--prior: {error}")

@@ -31,7 +31,7 @@ _PAPER_BINS = ["semimajor_axis", "mass_ratio", "phot_g_mean_mag"]
 
 def add_completeness(commands: Commands) -> None:
     """``paired completeness``."""
-    summary = "inject companions, and count those that would be flagged"
+    summary = "inject companions, and count those that would be found"
     parser = add_command(commands, "completeness", summary, _completeness)
     add = parser.add_argument
     source = parser.add_mutually_exclusive_group()
@@ -56,7 +56,7 @@ def add_completeness(commands: Commands) -> None:
     add("--mass-ratio", **span, help="one value, or a log-uniform range (default: 1e-4 1)")
     add("--semimajor-axis", **span, help="in AU (default: 0.01 1000)")
     add("--period", **span, help="in days, instead of --semimajor-axis")
-    add("--eccentricity", type=float, help="default: uniform from 0 to 1")
+    add("--eccentricity", type=float, help="default: the prior's")
     add("--inclination", type=float, help="in degrees (default: random)")
     add("--injections", type=float, metavar="N", help="default: 1e6")
     add("--seed", type=int, help="default: 0")
@@ -88,7 +88,9 @@ def _completeness(arguments: argparse.Namespace) -> None:
 
     check_outputs(arguments, in_place=False)
     options, stars = read_options(arguments), _read_hosts(arguments)
-    is_ranged = arguments.mass_ratio or arguments.semimajor_axis or arguments.period
+    is_ranged = (
+        arguments.mass_ratio or arguments.semimajor_axis or arguments.period or arguments.prior
+    )
     if arguments.by is None and stars is None and not is_ranged:
         options["by"] = _PAPER_BINS
     result = call_with(completeness, stars, options)
@@ -133,7 +135,7 @@ def _show(result: "Table") -> None:
         [f"{float(f'{value:.2g}'):g}" for value in sorted(set(result[name]))] for name in names
     )
     unit = f" ({result[names[0]].unit})" if result[names[0]].unit else ""
-    print(f"Per cent flagged, by {names[0]}{unit} (down) and {names[1]} (across)")
+    print(f"Per cent found, by {names[0]}{unit} (down) and {names[1]} (across)")
     print(" " * 8 + "".join(f"{label:>8}" for label in columns))
     for label, shares in zip(rows, pooled(result, names), strict=True):
         print(
@@ -146,7 +148,7 @@ def _summary(result: "Table") -> str:
 
     flagged, withheld = (pooled(result, [], name) for name in ("recovered", "withheld"))
     return (
-        f"{result['injected'].sum():,} simulated companions: {flagged:.1%} flagged (p < 0.001), "
+        f"{result['injected'].sum():,} simulated companions: {flagged:.1%} found as binaries, "
         f"{withheld:.1%} withheld by DR3."
     )
 

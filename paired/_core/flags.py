@@ -2,6 +2,8 @@
 
 from enum import IntFlag
 
+import numpy as np
+
 from paired._core.public import public
 
 
@@ -71,6 +73,11 @@ class Flag(IntFlag):
     def ndim(self) -> int:
         """0. A flag can be iterated over, so pandas would otherwise refuse ``flags & flag``."""
         return 0
+
+
+def bits(where: np.ndarray, flag: Flag) -> np.ndarray:
+    """`flag` where the condition holds, and 0 elsewhere."""
+    return where * np.int32(flag)
 
 
 OF_COMPANIONS = int(Flag.NO_ASTROMETRY | Flag.PERIOD_UNCONSTRAINED | Flag.PARTLY_RESOLVED)

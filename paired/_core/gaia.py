@@ -10,12 +10,8 @@ from paired._core.arrays import Bools, Floats
 MIN_TRANSITS = 3
 # DR3's best-observed stars have under 250 transits; more is a filler such as 999 or 16959.
 MAX_TRANSITS = 500
-# Rounding to 0.01 km/s takes an error at the floor down to 0.11, which stands for 0.105 and up.
-MIN_ERROR = 0.105
 # Far above the 40 km/s at which DR3 withholds a velocity, and below fillers such as 999.
 MAX_ERROR = 500.0
-OUTLIER_FENCE = 3.0
-"""Interquartile ranges outside the quartiles, past which we take Gaia to drop an epoch."""
 
 MAX_PARALLAX = 800.0  # mas: Proxima's is 768
 
@@ -39,10 +35,27 @@ class Release:
     source_table: str
     epoch: float  # Julian year of the positions
     error_floor: float  # km/s, added in quadrature to every velocity error
+    min_error: float  # km/s: the least that rounding to 0.01 km/s can have made of the floor
     max_error: float  # km/s; velocities with a larger error are withheld
     faint_method_grvs: float  # beyond this G_RVS the error is not a sample scatter
     observing_days: float
+    usual_span: float  # days: the median rv_time_duration of well-observed stars
+    noise_map: str  # the packaged map's file
     source_count: int  # random_index runs from 0 to this, less one
+
+    def possible_error(self, error: Floats) -> Bools:
+        """Whether Gaia could have published each velocity error."""
+        return (error >= np.float32(self.min_error)) & (error <= MAX_ERROR)
+
+    def sample_variance(self, error: ArrayLike, n_transits: ArrayLike) -> Floats:
+        """s² of the epoch velocities behind a catalogue error, in (km/s)²; 0 below the floor."""
+        excess = np.square(np.asarray(error, np.float64)) - self.error_floor**2
+        return np.asarray(n_transits, np.float64) * (2 / np.pi) * np.maximum(excess, 0)
+
+    def catalog_error(self, variance: ArrayLike, n_transits: ArrayLike) -> Floats:
+        """The error that Gaia publishes for epoch velocities of sample variance s²."""
+        of_median = np.asarray(variance, np.float64) * (np.pi / 2) / np.asarray(n_transits)
+        return np.sqrt(of_median + self.error_floor**2)
 
 
 RELEASE = Release(
@@ -51,16 +64,15 @@ RELEASE = Release(
     source_table="gaiadr3.gaia_source",
     epoch=2016.0,
     error_floor=0.113,
+    min_error=0.105,
     max_error=40.0,
     faint_method_grvs=12.0,
     observing_days=1038.0,
+    usual_span=930.0,
+    noise_map="noise_map.h5",
     source_count=1_811_709_771,
 )
-
-
-def possible_error(error: Floats) -> Bools:
-    """Whether Gaia could have published each velocity error."""
-    return (error >= np.float32(MIN_ERROR)) & (error <= MAX_ERROR)
+"""The release of a table that names no other. The science reads `Stars.release`, never this."""
 
 
 def usable_transits(n_transits: Floats) -> Bools:
@@ -72,18 +84,6 @@ def usable_transits(n_transits: Floats) -> Bools:
 def is_partly_resolved(multi_peak: Floats) -> Bools:
     """Whether ``ipd_frac_multi_peak`` shows a second image."""
     return (multi_peak > _MOST_MULTI_PEAK) & (multi_peak <= 100)
-
-
-def sample_variance(error: ArrayLike, n_transits: ArrayLike) -> Floats:
-    """s² of the epoch velocities behind a catalogue error, in (km/s)². It is 0 below the floor."""
-    excess = np.square(np.asarray(error, np.float64)) - RELEASE.error_floor**2
-    return np.asarray(n_transits, np.float64) * (2 / np.pi) * np.maximum(excess, 0)
-
-
-def catalog_error(variance: ArrayLike, n_transits: ArrayLike) -> Floats:
-    """The error that Gaia publishes for epoch velocities of sample variance s²."""
-    of_median = np.asarray(variance, np.float64) * (np.pi / 2) / np.asarray(n_transits)
-    return np.sqrt(of_median + RELEASE.error_floor**2)
 
 
 def estimate_grvs(bp_rp: ArrayLike, g: ArrayLike) -> Floats:

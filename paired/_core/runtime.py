@@ -1,4 +1,4 @@
-"""How work is run: on every core, through JAX, and with a progress bar."""
+"""How work is run: on every core, and with a progress bar."""
 
 import os
 import sys
@@ -7,7 +7,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
-from paired._core.errors import PairedError
 from paired._core.settings import conf
 
 _Result = TypeVar("_Result")
@@ -31,32 +30,6 @@ def for_blocks(work: Callable[[slice], _Result], length: int, size: int) -> list
     # A pool for each call: one that lasted would be dead in a forked child.
     with ThreadPoolExecutor(threads, _POOL_NAME) as pool:
         return list(pool.map(work, blocks))
-
-
-_forked_from_running_jax = False
-
-
-def load_jax() -> Any:
-    """The ``jax`` module, imported on first use."""
-    if _forked_from_running_jax:
-        raise PairedError(
-            "This process was forked from one that had started JAX, and JAX would hang here. Use "
-            "threads, or start workers afresh with multiprocessing.get_context('spawn')."
-        )
-    import jax
-
-    return jax
-
-
-def _note_fork() -> None:
-    global _forked_from_running_jax
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    # JAX has no public way to ask this. If the name goes, refusing is safer than hanging.
-    _forked_from_running_jax = bridge is not None and bool(getattr(bridge, "_backends", True))
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_note_fork)
 
 
 _PATIENCE_SECONDS = 2.0

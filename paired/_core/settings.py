@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from astropy.units import Quantity
 
     from paired._api.noise_map import NoiseMap
+    from paired._model.prior import OrbitPrior
 
 Choices = Mapping[str, str | None]
 """The user's own word on columns: our name to theirs, or to None for "I have none"."""
@@ -97,6 +98,7 @@ class Settings(TableSettings):
     noise_map: "NoiseMap"
     method: Method = "all"
     spread: bool = True
+    prior: "OrbitPrior | None" = None  # None for the method's own
     semiamplitude_below: float | None = DEFAULT_BELOW  # None for no semi-amplitudes
     notes: bool | None = None  # None leaves it to the table's length
 
@@ -105,7 +107,12 @@ class Settings(TableSettings):
         """What a result records of the science. The paper's method goes unnamed, as it began."""
         named = {} if self.method == "paper" else {"method": self.method}
         checksum = self.noise_map._checksum_for(self.method)
-        return {"noise_map": checksum, "spread": self.spread, **named}
+        return {"noise_map": checksum, "spread": self.spread, **named, **self.record_of_prior}
+
+    @property
+    def record_of_prior(self) -> dict[str, object]:
+        """The arguments that make the user's prior again, if there is one."""
+        return {} if self.prior is None else {"prior": self.prior._changes()}
 
 
 def check_threshold(value: object, name: str) -> float:

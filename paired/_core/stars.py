@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from paired._core.arrays import Bools, Floats, Ints, Rows
+from paired._core.gaia import RELEASE, Release
 
 
 @dataclass(frozen=True)
@@ -20,9 +21,8 @@ class RowForRow:
 
     def __getitem__(self, rows: Rows) -> Self:
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return type(self)(
-            **{name: None if part is None else part[rows] for name, part in parts.items()}
-        )
+        cut = {name: part[rows] for name, part in parts.items() if not _is_shared(part)}
+        return type(self)(**parts | cut)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -31,8 +31,12 @@ class RowForRow:
         for field in fields(cls):
             first, *_ = pieces = [getattr(part, field.name) for part in parts]
             join = type(first).joined if isinstance(first, RowForRow) else np.concatenate
-            whole[field.name] = first if first is None or len(parts) == 1 else join(pieces)
+            whole[field.name] = first if _is_shared(first) or len(parts) == 1 else join(pieces)
         return cls(**whole)
+
+
+def _is_shared(part: object) -> bool:
+    return part is None or isinstance(part, Release | bool)
 
 
 @dataclass(frozen=True)
@@ -61,14 +65,17 @@ class Stars(RowForRow):
     ruwe: Floats
     multi_peak: Floats  # per cent of the images that show a second star
     match_flags: Ints  # what the search for each star in Gaia left in doubt
+    release: Release
 
     @classmethod
-    def of(cls, count: int, values: Mapping[str, np.ndarray]) -> Self:
+    def of(cls, count: int, values: Mapping[str, np.ndarray], release: Release = RELEASE) -> Self:
         """Stars of which only `values` are known."""
-        known: dict[str, np.ndarray] = {
+        known: dict[str, Any] = {
             field.name: np.broadcast_to(np.nan, count) for field in fields(cls)
         }
-        return cls(**{**known, "match_flags": np.broadcast_to(0, count), **values})
+        return cls(
+            **{**known, "match_flags": np.broadcast_to(0, count), **values, "release": release}
+        )
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,7 @@ class Evidence(RowForRow):
     visibility_periods: Floats  # as published
     faint: Bools  # whether `error` was carried over from the null of faint stars
     outlier: Bools  # whether `error` comes from the amplitude, as an outlier made Gaia's
+    release: Release
 
     @classmethod
     def of_error(
@@ -97,7 +105,18 @@ class Evidence(RowForRow):
         unknown, never = (np.broadcast_to(value, len(stars)) for value in (np.nan, False))
         error = np.where(np.isnan(log10_pvalue), np.nan, stars.error)
         measured = (error, stars.n_transits, ln_sigma, ln_sigma_err, stars.duration)
-        return cls(*measured, log10_pvalue, unknown, unknown, never, never)
+        return cls(*measured, log10_pvalue, unknown, unknown, never, never, stars.release)
+
+    @property
+    def variance(self) -> Floats:
+        """s² of the epoch velocities, in (km/s)²."""
+        return self.release.sample_variance(self.error, self.n_transits)
+
+    @property
+    def ln_shape(self) -> Floats:
+        """ln of the epochs' range over their rms; NaN without an amplitude."""
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.log(self.amplitude / np.sqrt(self.variance * (1 - 1 / self.n_transits)))
 
     @property
     def pvalue(self) -> Floats:
@@ -127,7 +146,7 @@ class Scores(RowForRow):
 
 
 @dataclass(frozen=True)
-class Orbits(RowForRow):
+class CompanionEstimates(RowForRow):
     """What can be said of each star's companion, with NaN for a star that shows none."""
 
     primary_mass: Floats  # solar masses, as given or estimated

@@ -1,18 +1,16 @@
-"""The packaged tables: their axes and their files. A change here needs them rebuilt."""
+"""What the model's tables share: axes, percentiles along them, and the packaged files."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
-from paired._core.arrays import Floats
+from paired._core.arrays import Floats, Ints
 from paired._core.npz import array_names, read_array
-from paired._model.paper_prior import DURATION_RANGE, MAX_LN_SIGMA_ERR, PERIOD_RANGE
 
-Array = np.ndarray
-"""NumPy's, or one of JAX's that stands in for it where a function takes `xp`."""
+PERCENTILES = (5, 16, 50, 84, 95)
 
 
 @dataclass(frozen=True)
@@ -30,16 +28,16 @@ class Axis:
         """The value at every node."""
         return self.value(np.arange(self.size))
 
-    def value(self, index: Array, xp: ModuleType = np) -> Array:
-        """The value at a fractional index. `xp` is ``numpy`` or ``jax.numpy``."""
+    def value(self, index: np.ndarray) -> np.ndarray:
+        """The value at a fractional index."""
         start, step = self._stretch
-        return self.centre + self.scale * xp.sinh(start + step * index)
+        return self.centre + self.scale * np.sinh(start + step * index)
 
-    def index(self, value: Array, xp: ModuleType = np) -> Array:
+    def index(self, value: np.ndarray) -> np.ndarray:
         """The fractional index of a value; that of the nearer end if it lies outside."""
         start, step = self._stretch
-        index = (xp.arcsinh((value - self.centre) / self.scale) - start) / step
-        return xp.clip(index, 0, self.size - 1)
+        index = (np.arcsinh((value - self.centre) / self.scale) - start) / step
+        return np.clip(index, 0, self.size - 1)
 
     @cached_property
     def _stretch(self) -> tuple[float, float]:
@@ -47,52 +45,68 @@ class Axis:
         return float(start), float(stop - start) / (self.size - 1)
 
 
-DOF_NODES = np.array([2, 3, 4, 5, 6, 7, 9, 11, 14, 18, 23, 30, 40, 55, 80, 120, 200, 320, 499])
-
-ROOT = Axis(-60.0, 500.0, centre=3.0, scale=3.0, size=64)
-"""The signed root. Near 3, an orbit and a single star explain the scatter about equally well."""
-
-BLUR_NODES = 24
-
-AMPLITUDE = Axis(-7.0, 3.5, centre=0.0, scale=0.006, size=64)
-"""ln A, from the point where the star's likelihood changes fastest."""
-
-SEMIAMPLITUDE = Axis(-10.0, 13.3, centre=0.38, scale=0.1, size=96)
-"""ln K, from the same point. A well-sampled circular orbit has K = √2 A."""
-
-SHAPE = Axis(-20.0, 1.0, centre=-0.38, scale=0.1, size=257)
-"""The edges of the histograms of γ."""
-
-LIKELIHOOD_UNIT = 1 / 1024
-"""Of the whole numbers that store ln of the likelihood."""
-
-PERIOD_SLICES = 54
-LN_DURATION_STEP = float(np.log(PERIOD_RANGE[1] / PERIOD_RANGE[0])) / PERIOD_SLICES
-DURATION_NODES = int(np.log(DURATION_RANGE[1] / DURATION_RANGE[0]) / LN_DURATION_STEP) + 2
+def percentiles_of(cumulative: np.ndarray, edges: Floats) -> Floats:
+    """`PERCENTILES` of distributions that are summed up to each of `edges`, along the last axis."""
+    return quantiles_of(cumulative, edges, cumulative[..., -1:] * np.divide(PERCENTILES, 100))
 
 
-def duration_index(duration: Floats) -> Floats:
-    """The fractional index of a duration in days."""
-    return np.log(duration / DURATION_RANGE[0]) / LN_DURATION_STEP
+def quantiles_of(cumulative: np.ndarray, edges: Floats, wanted: Floats) -> Floats:
+    """Where each row of running sums reaches each of its `wanted` values."""
+    after = (cumulative[..., None, :] < wanted[..., None]).sum(axis=-1).clip(1, len(edges) - 1)
+    low, high = (np.take_along_axis(cumulative, at, axis=-1) for at in (after - 1, after))
+    past = ((wanted - low) / np.maximum(high - low, np.finfo(low.dtype).tiny)).clip(0, 1)
+    return edges[after - 1] + past * (edges[after] - edges[after - 1])
 
 
-def blur_index(dof: Floats, ln_sigma_err: Floats) -> Floats:
-    """The fractional index of the noise's error."""
-    return np.arcsinh(ln_sigma_err * np.sqrt(2 * dof)) / _blur_step(dof)
+class LogDistribution:
+    """The distribution of the logarithm of some positive draws; zeros count as very small."""
+
+    _LOWEST, _HIGHEST, _STEP = -16.0, 12.0, 0.01
+    _EDGES = np.arange(_LOWEST, _HIGHEST + _STEP / 2, _STEP)
+
+    def __init__(self, values: np.ndarray, out_of: int | None = None) -> None:
+        position = (np.log(np.maximum(values, 1e-30)) - self._LOWEST) / self._STEP
+        cells = np.ceil(position).clip(0, len(self._EDGES) - 1).astype(np.int64)
+        counts = np.bincount(cells, minlength=len(self._EDGES))
+        self._shares = np.cumsum(counts) / (out_of or len(values))
+
+    def below(self, ln_value: Floats) -> Floats:
+        """The share of the draws below each value."""
+        return np.interp(ln_value, self._EDGES, self._shares)
 
 
-def ln_sigma_err_at(dof: Floats, index: int) -> Floats:
-    """The inverse of `blur_index`."""
-    return np.sinh(index * _blur_step(dof)) / np.sqrt(2 * dof)
+def each_times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """``rows @ matrix`` a star at a time: in one product, rounding depends on a star's place."""
+    return (np.ascontiguousarray(rows)[:, None] @ matrix)[:, 0]
 
 
-def _blur_step(dof: Floats) -> Floats:
-    return np.arcsinh(MAX_LN_SIGMA_ERR * np.sqrt(2 * dof)) / (BLUR_NODES - 1)
+def interpolate(table: np.ndarray, indices: list[Floats]) -> np.ndarray:
+    """Rows along the last axis, at fractional indices along the d others.
+
+    It is linear within a simplex, which reads d + 1 of a cell's 2^d corners.
+    """
+    sizes, rows = np.array(table.shape[:-1])[:, None], table.reshape(-1, table.shape[-1])
+    steps = (np.array(table.strides[:-1]) // rows.strides[0]).astype(np.int32)[:, None]
+    position = np.array(indices, np.float32)
+    node = np.minimum(position, sizes - 2, dtype=np.float32).astype(np.int32)
+    past = position - node.astype(np.float32)
+    first = (node * steps).sum(axis=0, dtype=np.int32)
+
+    # Step along the axes in turn, starting with that on which the star lies furthest.
+    corner = rows.take(first, axis=0)
+    result = corner.copy()
+    for level in np.sort(past, axis=0)[::-1]:
+        onward = rows.take(first + ((past >= level) * steps).sum(axis=0, dtype=np.int32), axis=0)
+        result += level[:, None] * (onward - corner)
+        corner = onward
+    return result
 
 
-def ln_level(ln_scatter: Floats, ln_excess: Floats) -> Floats:
-    """ln of the scatter and the likeliest noise in quadrature: the unit of A in the table."""
-    return ln_scatter + np.logaddexp(0, -ln_excess) / 2
+def groups_of(kinds: np.ndarray, most: int) -> Iterator[Ints]:
+    """The rows in sets of one kind, in order of kind, and of no more than `most` rows."""
+    order = np.argsort(kinds, kind="stable")
+    for group in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        yield from (group[start : start + most] for start in range(0, len(group), most))
 
 
 def table_path(name: str) -> Path:

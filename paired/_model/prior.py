@@ -4,7 +4,8 @@ Its methods are private so that they are no promise to users. The package's own 
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Self, TypeAlias, get_args
+from functools import cache
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from paired._core.arrays import Bools, Floats, broadcast_numbers
 from paired._core.errors import InputError
+from paired._core.public import public
 from paired._core.stars import RowForRow
 from paired._model.stellar import LIGHTEST_STAR
 
@@ -38,15 +40,20 @@ _LIGHTEST_COLLAPSED = 1.2
 
 @dataclass(frozen=True)
 class Orbits(RowForRow):
-    """Orbits of any size. Their angles are in turns, from 0 to 1."""
+    """Orbits of any size. The last four are in turns, from 0 to 1."""
 
     period: Floats  # days
     eccentricity: Floats
-    sin_inclination: Floats
+    inclination: Floats  # degrees
     phase: Floats  # since periastron, in the middle of the observations
     periastron: Floats  # its argument
     node: Floats
     place: Floats  # on the sky, among those whose scans are known
+
+    @property
+    def sin_inclination(self) -> Floats:
+        """sin i."""
+        return np.sin(np.radians(self.inclination))
 
 
 @dataclass(frozen=True)
@@ -65,6 +72,7 @@ class ByKind(NamedTuple):
     remnant: Floats
 
 
+@public
 @dataclass(frozen=True, init=False, repr=False)
 class OrbitPrior:
     """What is assumed of a companion and its orbit. Pass it to any function as ``prior=``.
@@ -133,7 +141,7 @@ class OrbitPrior:
     ) -> None:
         vars(self).update(
             period=_range("period", period, "d", 1e-4, 1e14),
-            period_distribution=_one_of(
+            period_distribution=check_choice(
                 "period_distribution", period_distribution, PeriodDistribution
             ),
             eccentricity=_range("eccentricity", eccentricity, "", 0, 1),
@@ -144,7 +152,7 @@ class OrbitPrior:
             collapsed=_number("collapsed", collapsed, "", 0, 1),
             max_mass=_number("max_mass", max_mass, "solMass", 2, 1e4),
             triples=_number("triples", triples, "", 0, 1),
-            light=_one_of("light", light, CompanionLight),
+            light=check_choice("light", light, CompanionLight),
         )
         if self.eccentricity == (1, 1):
             raise InputError("eccentricity must be below 1.")
@@ -160,18 +168,27 @@ class OrbitPrior:
 
     def _within(self, **ranges: Range) -> Self:
         """The prior with a question's own ranges, wherever the user has not chosen."""
-        chosen = set(self._changes())
-        if chosen & {"substellar", "white_dwarf", "collapsed", "max_mass"}:
-            chosen.add("mass_ratio")
-        return replace(self, **{k: v for k, v in ranges.items() if k not in chosen})  # type: ignore[arg-type]
+        unset: dict[str, Any] = {k: ends for k, ends in ranges.items() if not self._chooses(k)}
+        return replace(self, **unset)
+
+    def _chooses(self, name: str) -> bool:
+        """Whether the user has chosen a range, or the kinds of companion in place of one."""
+        kinds = ("substellar", "white_dwarf", "collapsed", "max_mass") * (name == "mass_ratio")
+        return not self._changes().keys().isdisjoint((name, *kinds))
+
+    @property
+    def _of_orbits(self) -> "OrbitPrior":
+        """As much of it as `_orbits` reads, so that priors that share that share their tables."""
+        read = ("period", "period_distribution", "eccentricity", "inclination")
+        return OrbitPrior(**{name: vars(self)[name] for name in read})
 
     def _orbits(self, uniform: Floats, period: Floats | None = None) -> Orbits:
         """Orbits from `ORBIT_DIMENSIONS` rows of uniform numbers; at `period`, if that is given."""
         period = self._period_at(uniform[0]) if period is None else period
         low, high = np.cos(np.radians(self.inclination or (0, 90)))
-        sin_inclination = np.sqrt(1 - np.square(high + uniform[2] * (low - high)))
+        inclination = np.degrees(np.arccos(high + uniform[2] * (low - high)))
         eccentricity = self._eccentricity_at(uniform[1], period)
-        return Orbits(period, eccentricity, sin_inclination, *uniform[3:ORBIT_DIMENSIONS])
+        return Orbits(period, eccentricity, inclination, *uniform[3:ORBIT_DIMENSIONS])
 
     @property
     def _periods(self) -> Range:
@@ -243,6 +260,23 @@ class OrbitPrior:
         return np.array([max(1 - sum(dark), 0), *dark])
 
 
+def check_prior(given: object) -> OrbitPrior | None:
+    """A ``prior=`` argument."""
+    if given is None or isinstance(given, OrbitPrior):
+        return given
+    raise InputError(f"prior must be a paired.OrbitPrior, not {given!r}.")
+
+
+@cache
+def quasi_random(log2_size: int) -> Floats:
+    """Rows of uniform numbers that fill their cube evenly: for an orbit, and a last for its mass.
+
+    This is Richtmyer's sequence. SciPy's Sobol points take longer to import than a fit takes.
+    """
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19])[:, None]
+    return (0.5 + steps * np.arange(2**log2_size)) % 1
+
+
 def _tides(period: Floats) -> tuple[Floats, Floats]:
     """The share of orbits that are round, and β of the others' (1 − e/e_max)^(β − 1)."""
     least, most = _ROUND_SHARES
@@ -278,7 +312,8 @@ def _number(name: str, given: object, unit: str, least: float, most: float) -> f
     return float(values[0])
 
 
-def _one_of(name: str, given: object, choices: object) -> object:
+def check_choice(name: str, given: object, choices: object) -> object:
+    """One of the words that a ``Literal`` lists."""
     if not isinstance(given, str) or given not in get_args(choices):
         allowed = ", ".join(map(repr, get_args(choices)))
         raise InputError(f"{name} must be one of {allowed}, not {given!r}.")

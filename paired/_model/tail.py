@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from paired._core.arrays import Floats, broadcast_numbers
-from paired._core.gaia import MIN_ERROR, MIN_TRANSITS, sample_variance
+from paired._core.gaia import MIN_TRANSITS, RELEASE, Release
 from paired._core.public import public
 from paired._core.runtime import for_blocks
 from paired._model.grids import load_table
@@ -55,40 +55,44 @@ def pvalue(
     >>> pvalue([0.3, 0.6], 20, ln_sigma=0.0, ln_sigma_err=0.2).round(4)
     array([0.4774, 0.0011])
     """
-    return np.exp(log10_pvalue(error, n_transits, ln_sigma, ln_sigma_err) * np.log(10))
-
-
-def log10_pvalue(
-    error: ArrayLike, n_transits: ArrayLike, ln_sigma: ArrayLike, ln_sigma_err: ArrayLike = 0
-) -> Floats:
-    """log10 of `pvalue`, finite however small that is."""
-    shape, arrays = broadcast_numbers(
+    shape, (error, n, ln_sigma, ln_sigma_err) = broadcast_numbers(
         error=(error, "km / s"),
         n_transits=(n_transits, None),
         ln_sigma=(ln_sigma, None),
         ln_sigma_err=(ln_sigma_err, None),
     )
-    result = np.empty(len(arrays[0]))
+    log10_tail = log10_pvalue(error, n, ln_sigma, ln_sigma_err, RELEASE)
+    return np.exp(log10_tail * np.log(10)).reshape(shape)[()]
 
-    def fill(block: slice) -> None:
-        result[block] = _ln_pvalue(*(array[block] for array in arrays)) / np.log(10)
+
+def log10_pvalue(
+    error: Floats, n: Floats, ln_sigma: Floats, ln_sigma_err: Floats, release: Release
+) -> Floats:
+    """log10 of `pvalue` for flat arrays, finite however small that is."""
+    result = np.empty(len(error))
+
+    def fill(rows: slice) -> None:
+        star = error[rows], n[rows], ln_sigma[rows], ln_sigma_err[rows]
+        result[rows] = _ln_pvalue(*star, release) / np.log(10)
 
     for_blocks(fill, len(result), _BLOCK)
-    return result.reshape(shape)[()]
+    return result
 
 
-def is_scorable(error: Floats, n: Floats, ln_sigma: Floats, ln_sigma_err: Floats) -> np.ndarray:
+def is_scorable(
+    error: Floats, n: Floats, ln_sigma: Floats, ln_sigma_err: Floats, release: Release
+) -> np.ndarray:
     """Whether each star has what the model needs."""
     with np.errstate(invalid="ignore", over="ignore"):
         finite = np.isfinite(error + n + ln_sigma + ln_sigma_err)
     whole = (n >= MIN_TRANSITS) & (n == np.floor(n))
-    return finite & whole & (error >= np.float32(MIN_ERROR)) & (ln_sigma_err >= 0)
+    return finite & whole & (error >= np.float32(release.min_error)) & (ln_sigma_err >= 0)
 
 
-def ln_scatter_ratio(error: Floats, n: Floats, ln_sigma: Floats) -> Floats:
+def ln_scatter_ratio(error: Floats, n: Floats, ln_sigma: Floats, release: Release) -> Floats:
     """ln(s/σ₀), held within finite bounds."""
     with np.errstate(divide="ignore", over="ignore"):
-        ln_ratio = np.log(sample_variance(error, n)) / 2 - ln_sigma
+        ln_ratio = np.log(release.sample_variance(error, n)) / 2 - ln_sigma
     return np.clip(ln_ratio, -_LARGEST_LN_RATIO, _LARGEST_LN_RATIO)
 
 
@@ -104,33 +108,35 @@ def ln_chi2_tail(chi2: Floats, dof: Floats) -> Floats:
     return result
 
 
-def table_position(dof: Floats, blur: Floats, root: Floats) -> list[Floats]:
+def table_position(dof: Floats, var_ratio: Floats, root: Floats) -> list[Floats]:
     """Where a star lies along each axis of the table, from 0 to 1."""
     return [
         np.sqrt(2 / dof),
-        np.arctan(np.sqrt(blur)) * (2 / np.pi),
+        np.arctan(np.sqrt(var_ratio)) * (2 / np.pi),
         (1 + root / (np.abs(root) + ROOT_SCALE)) / 2,
     ]
 
 
-def _ln_pvalue(error: Floats, n: Floats, ln_sigma: Floats, ln_sigma_err: Floats) -> Floats:
+def _ln_pvalue(
+    error: Floats, n: Floats, ln_sigma: Floats, ln_sigma_err: Floats, release: Release
+) -> Floats:
     result = np.full(len(error), np.nan)
-    scorable = is_scorable(error, n, ln_sigma, ln_sigma_err)
+    scorable = is_scorable(error, n, ln_sigma, ln_sigma_err, release)
     if (rows := scorable & (ln_sigma_err > 0)).any():
-        ln_ratio = ln_scatter_ratio(error[rows], n[rows], ln_sigma[rows])
+        ln_ratio = ln_scatter_ratio(error[rows], n[rows], ln_sigma[rows], release)
         result[rows] = _ln_averaged_tail(ln_ratio, n[rows] - 1, ln_sigma_err[rows])
     if (rows := scorable & (ln_sigma_err == 0)).any():
-        dof, ln_ratio = n[rows] - 1, ln_scatter_ratio(error[rows], n[rows], ln_sigma[rows])
+        dof, ln_ratio = n[rows] - 1, ln_scatter_ratio(error[rows], n[rows], ln_sigma[rows], release)
         result[rows] = ln_chi2_tail(dof * np.exp(2 * ln_ratio), dof)
     return result
 
 
 def _ln_averaged_tail(ln_ratio: Floats, dof: Floats, ln_sigma_err: Floats) -> Floats:
     """The tail is that of a standard normal beyond the signed root plus a tabulated correction."""
-    blur = blur_of(dof, ln_sigma_err)
-    root, ln_excess = signed_root(ln_ratio, dof, blur)
+    var_ratio = variance_ratio(dof, ln_sigma_err)
+    root, ln_excess = signed_root(ln_ratio, dof, var_ratio)
     # In the upper tail the χ² steepens, so that the noise's error counts for more.
-    position = table_position(dof, blur * np.exp(np.maximum(ln_excess, 0)), root)
+    position = table_position(dof, var_ratio * np.exp(np.maximum(ln_excess, 0)), root)
     indices = [along * (nodes - 1) for along, nodes in zip(position, TABLE_SHAPE, strict=True)]
     return special.log_ndtr(-(root + _correction(indices)))
 
@@ -150,29 +156,29 @@ def _correction(indices: list[Floats]) -> Floats:
     return total
 
 
-def signed_root(ln_ratio: Floats, dof: Floats, blur: Floats) -> tuple[Floats, Floats]:
+def signed_root(ln_ratio: Floats, dof: Floats, var_ratio: Floats) -> tuple[Floats, Floats]:
     """The signed root, and ln(s²/σ²) at the likeliest σ.
 
-    `ln_ratio` is ln(s/σ₀), and `blur` is what `blur_of` gives.
+    `ln_ratio` is ln(s/σ₀), and `var_ratio` is what `variance_ratio` gives.
     """
     with np.errstate(divide="ignore"):
-        total = 2 * ln_ratio + blur
-        ln_excess = total - special.wrightomega(total + np.log(blur))
-    return root_at(ln_excess, dof, blur), ln_excess
+        total = 2 * ln_ratio + var_ratio
+        ln_excess = total - special.wrightomega(total + np.log(var_ratio))
+    return root_at(ln_excess, dof, var_ratio), ln_excess
 
 
-def blur_of(dof: Floats, ln_sigma_err: Floats) -> Floats:
+def variance_ratio(dof: Floats, ln_sigma_err: Floats) -> Floats:
     """The variance of ln σ over that of the log of a sample scatter."""
     return 2 * dof * ln_sigma_err**2
 
 
-def root_at(ln_excess: Floats, dof: Floats, blur: Floats) -> Floats:
+def root_at(ln_excess: Floats, dof: Floats, var_ratio: Floats) -> Floats:
     """The signed root of a star whose likeliest ln(s²/σ²) is `ln_excess`."""
     excess = np.expm1(ln_excess)
-    deviance = dof * (excess - ln_excess + blur / 2 * excess**2)
+    deviance = dof * (excess - ln_excess + var_ratio / 2 * excess**2)
     return np.copysign(np.sqrt(np.abs(deviance)), ln_excess)
 
 
-def ln_ratio_at(ln_excess: Floats, blur: Floats) -> Floats:
+def ln_ratio_at(ln_excess: Floats, var_ratio: Floats) -> Floats:
     """The ln(s/σ₀) of a star whose likeliest ln(s²/σ²) is `ln_excess`."""
-    return (ln_excess + blur * np.expm1(ln_excess)) / 2
+    return (ln_excess + var_ratio * np.expm1(ln_excess)) / 2

@@ -12,7 +12,7 @@ from scipy.ndimage import convolve
 from scipy.special import chdtri
 
 from paired._core.arrays import Bools, Floats, Ints
-from paired._core.gaia import MAX_TRANSITS, possible_error, sample_variance, usable_transits
+from paired._core.gaia import MAX_TRANSITS, usable_transits
 from paired._core.stars import Stars
 from paired._noise.grid import COLOUR_RANGE, G_RANGE, choose_layer
 from paired._noise.process import Trend
@@ -109,7 +109,7 @@ class Tally:
     def add(self, stars: Stars) -> Bools:
         """Count those of some stars that can be used, and say which they are."""
         error, n_transits, bp_rp, g = stars.error, stars.n_transits, stars.bp_rp, stars.g
-        usable = possible_error(error) & in_range(bp_rp, g)
+        usable = stars.release.possible_error(error) & in_range(bp_rp, g)
         missing = usable & np.isnan(n_transits)
         if self._assume_transits is not None:
             n_transits = np.where(missing, self._assume_transits, n_transits)
@@ -119,7 +119,9 @@ class Tally:
         self.assumed += int(missing[usable].sum())
 
         bp_rp, g, transits = bp_rp[usable], g[usable], n_transits[usable].astype(np.intp)
-        variance = sample_variance(error[usable], transits) / _MEDIAN_VARIANCE[transits]
+        variance = (
+            stars.release.sample_variance(error[usable], transits) / _MEDIAN_VARIANCE[transits]
+        )
         with np.errstate(divide="ignore"):  # an error at the floor means no scatter at all
             steps = np.rint((0.5 * np.log(variance) - Trend()(bp_rp, g)) / _STEP)
         level = steps.clip(-_MOST_STEPS, _MOST_STEPS).astype(np.intp) + _MOST_STEPS

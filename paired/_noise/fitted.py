@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from paired._core.arrays import Floats, broadcast_numbers
 from paired._core.errors import InputError, PairedError
 from paired._core.flags import Flag
+from paired._core.gaia import RELEASE, Release
 from paired._core.paths import PathLike, atomic_path
 from paired._core.settings import Method
 from paired._core.stars import Stars
@@ -31,7 +32,7 @@ from paired._noise.own import OwnNoise, Traits, stretch_quiet_half
 if TYPE_CHECKING:
     import h5py
 
-PACKAGED_MAP = Path(__file__).parents[1] / "data" / "noise_map.h5"
+PACKAGED_MAP = Path(__file__).parents[1] / "data" / RELEASE.noise_map
 
 
 class Record(TypedDict, total=False):
@@ -152,12 +153,16 @@ def star_noise(noise_map: FittedNoise, stars: Stars) -> NoiseEstimate:
     return traits.noise(peers, own)
 
 
-def faint_error(noise_map: FittedNoise, error: Floats, n: Floats, ln_sigma: Floats) -> Floats:
+def faint_error(
+    noise_map: FittedNoise, error: Floats, n: Floats, ln_sigma: Floats, release: Release
+) -> Floats:
     """What Gaia would publish for a faint star whose epochs, if it had any, gave `error`.
 
     `ln_sigma` is that of `star_noise`.
     """
-    return stretch_quiet_half(error, n, ln_sigma, (noise_map._own or OwnNoise()).faint_squeeze)
+    return stretch_quiet_half(
+        error, n, ln_sigma, (noise_map._own or OwnNoise()).faint_squeeze, release
+    )
 
 
 def _checksum(grid: Grid, own: OwnNoise | None) -> str:

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from paired._core import __version__
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, warn
-from paired._core.gaia import MIN_TRANSITS, sample_variance
+from paired._core.gaia import MIN_TRANSITS
 from paired._core.runtime import progress_bar
 from paired._core.stars import Stars
 from paired._noise import cells
@@ -264,7 +264,9 @@ def _fit_own_noise(stars: Stars, grid: Grid, assume_transits: int | None) -> Own
     peers = look_up(stars.bp_rp, stars.g, stars.parallax)
     traits = Traits.of(stars, peers, look_up)
     with np.errstate(divide="ignore"):
-        ln_scatter = 0.5 * np.log(sample_variance(stars.error, n)) - ln_median_ratio(n)
+        ln_scatter = 0.5 * np.log(stars.release.sample_variance(stars.error, n)) - ln_median_ratio(
+            n
+        )
     sampling = 0.5 / (n - 1) + ~counted * ASSUMED_TRANSITS_SPREAD**2
 
     def some(chosen: Bools) -> _Calibrators:

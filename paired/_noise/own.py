@@ -16,13 +16,12 @@ from paired._core.arrays import Bools, Floats
 from paired._core.flags import Flag
 from paired._core.gaia import (
     DIMMING,
-    RELEASE,
+    Release,
     absolute_magnitude,
-    catalog_error,
     estimate_grvs,
-    sample_variance,
 )
 from paired._core.stars import RowForRow, Stars
+from paired._model.calibration import EPOCH_SPREAD
 from paired._noise.grid import Interpolator, NoiseEstimate
 
 _EPOCH_METHOD, _FAINT_METHOD = 1, 2  # of rv_method_used
@@ -76,7 +75,7 @@ class OwnNoise(NamedTuple):
 
 def is_faint(stars: Stars) -> Bools:
     """Whether Gaia combined each star's correlations, by its method or else by its magnitude."""
-    faint = _grvs(stars) > RELEASE.faint_method_grvs
+    faint = _grvs(stars) > stars.release.faint_method_grvs
     return (stars.method_used == _FAINT_METHOD) | (faint & (stars.method_used != _EPOCH_METHOD))
 
 
@@ -87,7 +86,7 @@ def lacks_epochs(stars: Stars) -> Bools:
     has_range = (stars.amplitude > 0) & (stars.amplitude < _AMPLITUDE_FILLER)
     rows = np.flatnonzero(faint & (has_test | has_range))
     near = stars[rows]
-    too_faint = _grvs(near) > RELEASE.faint_method_grvs + _GRVS_DOUBT
+    too_faint = _grvs(near) > stars.release.faint_method_grvs + _GRVS_DOUBT
     faint[rows] = too_faint | (near.method_used == _FAINT_METHOD)
     return faint
 
@@ -187,17 +186,16 @@ def ln_median_ratio(n_transits: Floats) -> Floats:
     return 1.5 * np.log1p(-2 / (9 * (n_transits - 1)))
 
 
-def stretch_quiet_half(error: Floats, n: Floats, ln_sigma: Floats, factor: float) -> Floats:
+def stretch_quiet_half(
+    error: Floats, n: Floats, ln_sigma: Floats, factor: float, release: Release
+) -> Floats:
     """The error, if a scatter below the median lay `factor` times as far below it in ln s."""
     median = np.exp(2 * (ln_sigma + ln_median_ratio(n)))
-    ratio = sample_variance(error, n) / median
+    ratio = release.sample_variance(error, n) / median
     stretched, rows = error.copy(), np.flatnonzero(ratio < 1)
-    stretched[rows] = catalog_error(median[rows] * ratio[rows] ** factor, n[rows])
+    stretched[rows] = release.catalog_error(median[rows] * ratio[rows] ** factor, n[rows])
     return stretched
 
-
-EPOCH_SPREAD = 0.1
-"""How far the epoch errors are out, in ln σ. No fit could tell this from the weakest binaries."""
 
 # Gaia's p is 1 less a sum, so the archive has 0 below 1e-16; VizieR prints 0 below this.
 _SMALLEST_PVALUE = 5e-7
@@ -241,7 +239,7 @@ def epoch_noise(
     ratio[variable] = np.maximum(ratio[variable], by_gof)
 
     with np.errstate(divide="ignore"):
-        ln_scatter = 0.5 * np.log(sample_variance(stars.error, n))
+        ln_scatter = 0.5 * np.log(stars.release.sample_variance(stars.error, n))
     implied = np.maximum(ln_scatter - ratio, prior - _FURTHEST_BELOW * prior_err)
     # The peers are heard too, but not against a star that is far noisier, as many are.
     gap, weight = prior - implied, EPOCH_SPREAD**2 / (EPOCH_SPREAD**2 + prior_err**2)

@@ -1,4 +1,4 @@
-"""`Orbits` as a table's columns, and what a run found of them."""
+"""`CompanionEstimates` as a table's columns, and what a run found of them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -8,8 +8,8 @@ from astropy.table import Table
 
 from paired._core.flags import OF_COMPANIONS
 from paired._core.settings import Settings
-from paired._core.stars import Orbits
-from paired._model.paper_prior import PERCENTILES
+from paired._core.stars import CompanionEstimates
+from paired._model.grids import PERCENTILES
 from paired._results.attach import attach, result_column
 from paired._results.summary import Summary
 from paired._tables.record import COMPANIONS_STEP, read_flags, read_result
@@ -17,8 +17,8 @@ from paired._tables.record import COMPANIONS_STEP, read_flags, read_result
 PRIMARY_MASS = "paired_primary_mass"
 
 
-def attach_orbits(
-    table: Table, orbits: Orbits, settings: Settings, options: Mapping[str, object]
+def attach_companions(
+    table: Table, orbits: CompanionEstimates, settings: Settings, options: Mapping[str, object]
 ) -> Table:
     """The table with its stars' companions, in place of any from an earlier run."""
     percentiles = {

@@ -183,7 +183,9 @@ def bin_columns(
         recovered, withheld = counts[1:] / injected
     return columns | {
         "injected": Column(injected, description="Simulated companions in the bin"),
-        "recovered": result_column(recovered, "Share with p < 0.001", "stat.probability"),
+        "recovered": result_column(
+            recovered, "Share that binaries() would select", "stat.probability"
+        ),
         "withheld": result_column(withheld, "Share that DR3 withholds", "stat.probability"),
     }
 

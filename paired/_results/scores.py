@@ -11,9 +11,9 @@ from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.settings import Method, Settings
 from paired._core.stars import Evidence, RowForRow, Scores, Stars, Verdict
-from paired._model.paper_prior import PERCENTILES
+from paired._inference.evidence import usable_amplitude
+from paired._model.grids import PERCENTILES
 from paired._results.attach import attach, flags_column, result_column
-from paired._scoring.score import usable_amplitude
 from paired._tables.record import (
     FLAGS_COLUMN,
     PVALUES_STEP,
@@ -155,7 +155,7 @@ def _attach_semiamplitudes(
         table,
         {**columns, FLAGS_COLUMN: flags_column(scores.flags)},
         step=SEMIAMPLITUDES_STEP,
-        settings={"below": settings.semiamplitude_below},
+        settings={"below": settings.semiamplitude_below, **settings.record_of_prior},
         ours=earlier,
         overwrite=settings.overwrite_columns,
     )
@@ -229,6 +229,7 @@ def read_scores(table: Table, stars: Stars) -> Scores:
             stars.visibility_periods,
             faint,
             outlier,
+            stars.release,
         )
     return Scores(paper, evidence, np.full(len(table), np.nan), flags)
 

@@ -64,6 +64,16 @@ def read_numbers(column: ColumnLike, name: str, unit: str | None = None) -> Floa
     return numbers if factor == 1 else numbers * factor
 
 
+def read_switches(column: ColumnLike, name: str) -> Bools:
+    """True or false, however a file has kept them. A blank is false."""
+    values, mask = split_mask(column)
+    words = np.char.lower(np.char.strip(values.astype(str)))
+    is_true = np.isin(words, ("true", "t", "yes", "1", "1.0"))
+    if (bad := ~(mask | is_true | np.isin(words, ("false", "f", "no", "0", "0.0", "")))).any():
+        raise InputError(f"Column {name!r} must hold true or false, not {str(words[bad][0])!r}.")
+    return is_true & ~mask
+
+
 def column_factor(column: ColumnLike, name: str, unit: str | None) -> float:
     """What turns a column's values, in its own unit or its heading's, into `unit`."""
     stated = getattr(column, "unit", None) or split_heading(name, unit)[1]

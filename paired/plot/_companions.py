@@ -7,24 +7,25 @@ import numpy as np
 from astropy.table import Row, Table
 
 from paired._api.companions import with_astrometry
-from paired._api.limits import CompanionLimitsTask
-from paired._api.pipeline import open_stars
-from paired._companions.belief import visible_mass
-from paired._companions.orbit import Clues, period_mass_plane
-from paired._core.arrays import Floats
+from paired._api.limits import CompanionLimitsTask, measure
+from paired._api.pipeline import open_stars, prior_of
+from paired._api.report import Companion
 from paired._core.errors import InputError
 from paired._core.flags import OF_COMPANIONS
 from paired._core.paths import PathLike
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
-from paired._model.paper_prior import LIGHTEST_STAR
+from paired._inference.companions import can_be_weighed
+from paired._model.calibration import VISIBLE_LIGHT_RATIO
+from paired._model.kepler import circular_speed
+from paired._model.prior import OrbitPrior
+from paired._model.stellar import LIGHTEST_STAR, mass_with_light
 from paired._results.companions import PRIMARY_MASS
-from paired._scoring import score
-from paired._simulation.systems import circular_speed
 from paired._tables.frames import TableLike, as_table
 from paired._tables.physical import Given
 from paired._tables.record import read_flags, read_result
 from paired._tables.values import read_numbers, split_mask
+from paired.plot._corner import REGIONS, Quantity, draw_regions
 from paired.plot._figure import axes_or_new, saved_figure
 
 if TYPE_CHECKING:
@@ -32,9 +33,8 @@ if TYPE_CHECKING:
 
     from paired._tables.physical import Numbers
 
-_REGIONS = {0.99: "#deebf7", 0.9: "#9ecae1", 0.68: "#3182bd"}
 _PERIODS = np.geomspace(0.25, 1e5, 40)
-_MASSES = (0.004, 40)
+_MASSES = (0.004, 150)
 
 _NUMBERS = {"period": "d", "host_mass": "solMass", "semiamp_min": "km/s", "semiamp_max": "km/s"}
 _COLOURS = {"inconclusive": "0.6", "substellar": "C0", "stellar": "C3"}
@@ -49,6 +49,7 @@ def period_mass(
     method: Method = "all",
     noise_map: MapChoice = None,
     spread: bool = True,
+    prior: OrbitPrior | None = None,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
     fetch: bool = True,
@@ -67,6 +68,8 @@ def period_mass(
         name or a position to fetch them by. A quiet star has no posterior, and gets only its limit.
     mass : float or `~astropy.units.Quantity`, optional
         The primary's. By default the one that `paired.companions` used, or would use.
+    prior : `~paired.OrbitPrior`, optional
+        As for `paired.companions`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `paired.annotate`.
     ax : `~matplotlib.axes.Axes`, optional
@@ -88,21 +91,24 @@ def period_mass(
         used = read_result(table, PRIMARY_MASS, "solMass")
         masses = np.where(np.isnan(used), masses, used)
     view = task.view(table)
-    stars = open_stars(view, settings.method)
-    clues = Clues.of(with_astrometry(stars, view, settings), score(stars, settings), masses)
-    if not clues.is_informative[0]:
+    stars = with_astrometry(open_stars(view, settings.method), view, settings)
+    measured = measure(stars, masses, settings)
+    if not can_be_weighed(measured)[0]:
         raise InputError("The star has no colour, or neither a velocity nor a ruwe and a parallax.")
 
     ax = axes_or_new(ax)
-    if clues.is_loud[0]:
-        _draw_posterior(ax, *period_mass_plane(clues))
-    primary = clues.hosts.mass
+    companion = Companion.of(measured, prior_of(settings), np.random.default_rng(0))
+    if companion.is_shown:
+        draw_regions(ax, Quantity("", companion.period), Quantity("", companion.mass))
+        for share, colour in REGIONS.items():
+            ax.fill([], [], color=colour, label=f"{share:.0%} of the posterior")
+    primary = measured.hosts.mass
     limits = replace(task, mass=Given("mass", primary)).add_results(table)
     most = read_result(limits, "companion_mass_max")
     if (most < _MASSES[1]).any():
         hatched = ax.fill_between(_PERIODS, most, np.maximum(most, _MASSES[1]), hatch="//")
         hatched.set(facecolor="none", edgecolor="0.6", label="ruled out if dark (95%)")
-    seen = visible_mass(primary, clues.hosts.excess_light)[0]
+    seen = mass_with_light(primary, VISIBLE_LIGHT_RATIO, measured.hosts.excess_light)[0]
     ax.axhline(seen, color="C3", linestyle="--", linewidth=1, label="a star would show its lines")
     _finish(ax)
     ax.set_title(f"Primary of {primary[0]:.2g} M$_\\odot$")
@@ -126,18 +132,6 @@ def save_companions(table: Table, path: PathLike, *, overwrite: bool, title: str
             ax.plot(period[rows], mass[rows], ".", color=colour, label=label, rasterized=True)
         _finish(ax)
         ax.set_title(title or "Each companion's median")
-
-
-def _draw_posterior(ax: "Axes", periods: Floats, masses: Floats, shares: Floats) -> None:
-    """The smallest regions, in the logarithms, that hold given shares of the posterior."""
-    density = shares / np.diff(np.log(masses))
-    order = np.argsort(density, axis=None)[::-1]
-    held = np.cumsum(shares.ravel()[order])
-    centres = [np.sqrt(edges[1:] * edges[:-1]) for edges in (periods, masses)]
-    for share, colour in _REGIONS.items():
-        lowest = density.ravel()[order[np.searchsorted(held, share)]]
-        ax.contourf(*centres, density.T, [lowest, 2 * density.max()], colors=[colour])
-        ax.fill([], [], color=colour, label=f"{share:.0%} of the posterior")
 
 
 def _finish(ax: "Axes") -> None:

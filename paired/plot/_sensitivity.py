@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _MOST_STARS = 10
 _HEAVIEST = 100.0  # solar masses; at long periods the limits soar far beyond any star
 _MAGNITUDE = "phot_g_mean_mag"
-_SHARE_LABEL = "Share flagged (p < 0.001)"
+_SHARE_LABEL = "Share found as binaries"
 
 
 @public

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from paired._api.story import Companion, Limits, Story, scatter_of
+from paired._api.report import Companion, Limits, Report, scatter_of
 from paired._core.arrays import Floats
-from paired._core.gaia import CANDIDATE_PVALUE, catalog_error
+from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.paths import PathLike
 from paired._core.stars import Evidence
-from paired._model import pvalue
-from paired._model.paper_prior import LIGHTEST_STAR, PERCENTILES
+from paired._model.grids import PERCENTILES
+from paired._model.stellar import LIGHTEST_STAR
+from paired._model.tail import log10_pvalue
 from paired.plot._figure import saved_figure
 
 if TYPE_CHECKING:
@@ -20,16 +21,16 @@ _MASS_RANGE = (0.003, 30.0)  # solar masses
 _LEAST_SCATTER = 0.02  # km/s: where a star with none is drawn
 
 
-def save_story(story: Story, path: PathLike, *, overwrite: bool) -> None:
+def save_report(report: Report, path: PathLike, *, overwrite: bool) -> None:
     """Three panels for a star that has a score."""
-    scores = story.scores
-    assert story.limits is not None and scores.semiamplitude is not None
+    scores = report.scores
+    assert report.limits and report.companion and scores.semiamplitude is not None
     with saved_figure(path, overwrite=overwrite, columns=3) as (left, middle, right):
         _scatter_among_peers(left, scores.paper, scores.evidence)
-        limit = np.nan if story.has_excess else story.limits.semiamplitude
+        limit = np.nan if report.has_excess else report.limits.semiamplitude
         _posterior_of_k(middle, scores.semiamplitude[0], scores.evidence.amplitude[0], limit)
-        _companions_allowed(right, story.limits, story.companion)
-        left.figure.suptitle(f"{story.title}: {story.verdict}", parse_math=False)
+        _companions_allowed(right, report.limits, report.companion)
+        left.figure.suptitle(f"{report.title}: {report.verdict}", parse_math=False)
 
 
 def _scatter_among_peers(ax: "Axes", published: Evidence, weighed: Evidence) -> None:
@@ -57,8 +58,11 @@ def _scatter_among_peers(ax: "Axes", published: Evidence, weighed: Evidence) -> 
 
 def _single_stars(scatter: Floats, like: Evidence) -> tuple[Floats, Floats]:
     """The density of ln s, and its upper tail."""
-    error = catalog_error(scatter**2, like.n_transits)
-    tail = pvalue(error, like.n_transits, like.ln_sigma, like.ln_sigma_err)
+    like = like[np.zeros(len(scatter), int)]
+    error = like.release.catalog_error(scatter**2, like.n_transits)
+    tail = 10 ** log10_pvalue(
+        error, like.n_transits, like.ln_sigma, like.ln_sigma_err, like.release
+    )
     return -np.gradient(tail, np.log(scatter)), tail
 
 
@@ -79,7 +83,7 @@ def _posterior_of_k(ax: "Axes", percentiles: Floats, amplitude: float, limit: fl
     _finish(ax)
 
 
-def _companions_allowed(ax: "Axes", limits: Limits, likeliest: Companion | None) -> None:
+def _companions_allowed(ax: "Axes", limits: Limits, companion: Companion) -> None:
     """Companion mass against period."""
     period, least, median = limits.period, limits.least, limits.median
     most = np.minimum(limits.most, 10 * _MASS_RANGE[1])
@@ -91,15 +95,15 @@ def _companions_allowed(ax: "Axes", limits: Limits, likeliest: Companion | None)
         ax.fill_between(period, least, most, color="C0", alpha=0.25, label="would explain it")
         ax.plot(period, median, color="C0")
     if limits.twin.any():
-        twin = np.where(limits.twin, limits.primary_mass, np.nan)
+        twin = np.where(limits.twin, companion.primary_mass, np.nan)
         ax.plot(
             period, twin, "-" if limits.twin.all() else ".-", color="C1", label="a twin could hide"
         )
-    if likeliest is not None:
-        both = (likeliest.period, likeliest.mass)
-        x, y = (values[2] for values in both)
-        across, up = (np.abs(values[[1, 3], None] - values[2]) for values in both)
-        ax.errorbar(x, y, up, across, "o", color="C3", label="likeliest companion (16% to 84%)")
+    if companion.is_shown:
+        ax.plot(
+            companion.period, companion.mass, ".", ms=1.5, alpha=0.15, color="C3", rasterized=True
+        )
+        ax.plot([], [], ".", color="C3", label="samples of the companion")
     ax.axhline(LIGHTEST_STAR, color="0.4", ls=":", label="lightest star")
     ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Companion mass (M$_\\odot$)")
     ax.set(xlim=(period[0], period[-1]), ylim=_MASS_RANGE)

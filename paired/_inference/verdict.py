@@ -1,31 +1,28 @@
 """Why a star has no value or deserves caution, and the verdict that follows."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
 from paired._core.arrays import Bools, Floats
-from paired._core.flags import Flag
+from paired._core.flags import Flag, bits
 from paired._core.gaia import (
     CANDIDATE_PVALUE,
-    MIN_ERROR,
-    MIN_TRANSITS,
     absolute_magnitude,
     is_partly_resolved,
-    possible_error,
-    sample_variance,
     too_dim_for_giant,
-    usable_transits,
 )
 from paired._core.stars import Evidence, Stars, Verdict
-from paired._model import pvalue
-from paired._model.amplitude import expected_range
+from paired._inference.evidence import rounding_step
+from paired._model.likelihood import expected_range
+from paired._model.tail import log10_pvalue
 from paired._noise.own import HOT_COLOUR, is_faint
 
 # Too luminous for a dwarf and too blue for a giant: most such stars are hot ones behind dust.
 _REDDENED_COLOUR, _REDDENED_MAGNITUDE = 1.0, 2.0
 _HOT_TEMPERATURE = 7000.0
 _FAST_ROTATION = 30.0  # km/s: broader than the spectrograph's resolution
-_ROUNDING_STEPS = (0.001, 0.01)  # km/s
 _YOUNG_COLOUR, _YOUNG_MAGNITUDE = 1.1, 4.0
 # Absolute G by colour, 1 mag above the main sequence, where not even a twin can lift a dwarf.
 _ABOVE_DWARFS = ((1.1, 1.5, 2.0, 3.0, 4.0, 5.0), (4.8, 6.0, 7.5, 10.2, 12.5, 14.3))
@@ -51,25 +48,6 @@ _SECOND_IMAGE = ((2, 30), (0.0, 13.0))  # km/s of scatter, by ipd_frac_multi_pea
 _ALWAYS_DOUBTFUL = Flag.ROUNDED_ERROR | Flag.AMBIGUOUS_MATCH | Flag.ONE_TRANSIT
 
 
-def bits(where: Bools, flag: Flag) -> np.ndarray:
-    """`flag` where the condition holds, and 0 elsewhere."""
-    return where * np.int32(flag)
-
-
-def missing_value_flags(stars: Stars) -> np.ndarray:
-    """Why each star cannot be scored; 0 if it can."""
-    error, n, bp_rp, g = stars.error, stars.n_transits, stars.bp_rp, stars.g
-    no_error, no_count = np.isnan(error), np.isnan(n)
-    few = (n >= 0) & (n < MIN_TRANSITS) & (n == np.floor(n))
-    impossible = ~(no_error | possible_error(error)) | ~(no_count | few | usable_transits(n))
-    return (
-        bits(no_error | no_count, Flag.NO_VELOCITY)
-        | bits(few, Flag.FEW_TRANSITS)
-        | bits(np.isnan(bp_rp) | np.isnan(g), Flag.NO_PHOTOMETRY)
-        | bits(impossible | np.isinf(bp_rp) | np.isinf(g), Flag.IMPOSSIBLE_VALUE)
-    )
-
-
 def spectrum_flags(stars: Stars) -> np.ndarray:
     """Cautions for faint stars and broad lines."""
     reddened = (stars.bp_rp < _REDDENED_COLOUR) & (stars.parallax > 0)
@@ -81,33 +59,21 @@ def spectrum_flags(stars: Stars) -> np.ndarray:
     return bits(is_faint(stars), Flag.FAINT_METHOD) | bits(broad, Flag.HOT_OR_FAST_ROTATOR)
 
 
-def rounding_step(error: Floats) -> Floats:
-    """The step to which each error looks rounded, or 0."""
-    step = np.zeros(len(error))
-    for size in _ROUNDING_STEPS:
-        # As close to a multiple as float32 can hold one.
-        step[np.abs(error - np.round(error / size) * size) <= error * 2.0**-24] = size
-    return step
-
-
 def rounding_flags(published: Floats, evidence: Evidence) -> np.ndarray:
     """A caution where the error looks rounded, and its lost digits could change the verdict."""
-    error, n, ln_sigma, ln_sigma_err = (
-        evidence.error,
-        evidence.n_transits,
-        evidence.ln_sigma,
-        evidence.ln_sigma_err,
-    )
     step = rounding_step(published)
     rows = np.flatnonzero(step)
-    lowest = np.maximum(error[rows] - step[rows] / 2, MIN_ERROR)
-    at_lowest, at_highest = (
-        pvalue(end, n[rows], ln_sigma[rows], ln_sigma_err[rows])
-        for end in (lowest, error[rows] + step[rows] / 2)
-    )
-    doubtful = np.zeros(len(error), bool)
-    doubtful[rows] = (at_lowest >= CANDIDATE_PVALUE) & (at_highest < CANDIDATE_PVALUE)
+    stars, half = evidence[rows], step[rows] / 2
+    lowest = np.maximum(stars.error - half, stars.release.min_error)
+    doubtful = np.zeros(len(evidence), bool)
+    doubtful[rows] = _is_significant(replace(stars, error=stars.error + half))
+    doubtful[rows] &= ~_is_significant(replace(stars, error=lowest))
     return bits(doubtful, Flag.ROUNDED_ERROR)
+
+
+def _is_significant(stars: Evidence) -> Bools:
+    star = stars.error, stars.n_transits, stars.ln_sigma, stars.ln_sigma_err
+    return log10_pvalue(*star, stars.release) < np.log10(CANDIDATE_PVALUE)
 
 
 def youth_flags(stars: Stars) -> np.ndarray:
@@ -129,9 +95,9 @@ def judge(
     """
     verdict = np.isfinite(evidence.log10_pvalue) * np.int8(Verdict.QUIET)
     rows = np.flatnonzero(evidence.log10_pvalue < np.log10(CANDIDATE_PVALUE))
-    loud, cautions = evidence[rows], cautions.copy()
+    significant, cautions = evidence[rows], cautions.copy()
     resolved = is_partly_resolved(stars.multi_peak[rows])
-    cautions[rows] |= bits(_may_be_one_transit(loud), Flag.ONE_TRANSIT)
+    cautions[rows] |= bits(_may_be_one_transit(significant), Flag.ONE_TRANSIT)
     cautions[rows] |= bits(resolved, Flag.PARTLY_RESOLVED)
     flags, tested, allowance = cautions[rows], tested[rows], np.zeros(len(rows))
     for flag, (by_map, by_test) in _ALLOWANCES.items():
@@ -142,11 +108,10 @@ def judge(
         _HOT_PULSATION * (stars.bp_rp[rows] < HOT_COLOUR),
     )
     pull = np.where(resolved, np.interp(stars.multi_peak[rows], *_SECOND_IMAGE), 0)
-    highest = np.log(np.exp(2 * (loud.ln_sigma + allowance)) + pulsation**2 + pull**2) / 2
+    highest = np.log(np.exp(2 * (significant.ln_sigma + allowance)) + pulsation**2 + pull**2) / 2
     stands = flags & _ALWAYS_DOUBTFUL == 0
     raised = np.flatnonzero(stands & (allowance + pulsation + pull > 0))
-    again = (loud.error, loud.n_transits, highest, loud.ln_sigma_err)
-    stands[raised] = pvalue(*(values[raised] for values in again)) < CANDIDATE_PVALUE
+    stands[raised] = _is_significant(replace(significant, ln_sigma=highest)[raised])
     verdict[rows] = np.where(stands, Verdict.BINARY, Verdict.DOUBTFUL)
 
     # The map takes the most luminous young stars for giants. They keep the allowance, not the name.
@@ -156,13 +121,13 @@ def judge(
     return verdict, cautions
 
 
-def _may_be_one_transit(loud: Evidence) -> Bools:
+def _may_be_one_transit(significant: Evidence) -> Bools:
     """Whether the other transits would be quiet, if one alone made the range."""
-    n, sigma = loud.n_transits, np.exp(loud.ln_sigma)
-    span = loud.amplitude / sigma
+    n, sigma = significant.n_transits, np.exp(significant.ln_sigma)
+    span = significant.amplitude / sigma
     lone = (span - expected_range(n - 1) / 2) ** 2 * (n - 1) / n
-    others = (n - 1) * sample_variance(loud.error, n) / sigma**2 - lone
+    others = (n - 1) * significant.variance / sigma**2 - lone
     are_quiet = others < n - 2 + 2 * np.sqrt(2 * (n - 2))
-    return ~(loud.faint | loud.outlier) & (
+    return ~(significant.faint | significant.outlier) & (
         (n < _FEWEST_TO_CLIP) | ((span < _WIDEST_UNCLIPPED) & are_quiet)
     )

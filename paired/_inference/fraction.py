@@ -1,6 +1,5 @@
 """The posterior of a sample's binary fraction, as a mixture of single stars and binaries."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 
@@ -9,41 +8,31 @@ import numpy as np
 from paired._core.arrays import Floats, Ints
 from paired._core.errors import warn
 from paired._core.flags import Flag
-from paired._core.gaia import RELEASE, sample_variance
 from paired._core.runtime import progress_bar
-from paired._core.settings import Method
-from paired._population.distribution import Population
-from paired._simulation import templates
-from paired._simulation.systems import (
-    CompanionLight,
-    Companions,
-    Measured,
-    apply_light,
-    circular_speed,
-    light_ratio,
-    projection,
-)
-from paired._simulation.templates import (
-    LogDistribution,
-    even_numbers,
-    template_curves,
-    template_transits,
-)
+from paired._inference.measured import Measured
+from paired._model import likelihood
+from paired._model.cadence import TRANSIT_NODES, Cadence
+from paired._model.forward import Scales, relative_motion
+from paired._model.grids import LogDistribution, groups_of
+from paired._model.likelihood import LN_SIGNIFICANCE, RATIO_EDGES, STEP
+from paired._model.population import Population
+from paired._model.prior import quasi_random
 
 LOGITS = np.linspace(-13, 13, 79)
 """Nodes of ln(f / (1 − f)), in which the log-likelihood is smooth even as f nears 0 or 1."""
 
-# Stars within these steps of ln duration, ln mass and excess light share their templates.
-_DURATION_STEP, _MASS_STEP, _LIGHT_STEP = 0.12, 0.15, 1.0
+# Stars within these steps of ln duration, ln mass and excess light share their orbits.
+_DURATION_STEP, _MASS_STEP, _LIGHT_STEP = 0.15, 0.15, 1.0
 # A scatter that no orbit of the population reaches still counts, once, as a binary's.
 _LEAST_DENSITY = 1e-9
-_NODES = len(templates.LN_SIGNIFICANCE)
+_LOG2_ORBITS, _STARS_AT_ONCE = 15, 1024
+_REACH = 5.0  # standard deviations of the noise
 
 NOISY_BY_NATURE = Flag.COOL_DWARF | Flag.HOT_OR_FAST_ROTATOR | Flag.COOL_GIANT | Flag.YOUNG_STAR
-"""Stars of which some are restless: spots, pulsation or spin raise their noise."""
-_RESTLESS_RISE = 0.5  # the mean of an exponential rise in ln σ
-# Roots of the share that is restless. The prior is flat in the root, and so favours few.
-_RESTLESS_ROOTS = np.linspace(0, 0.8, 5)
+"""Stars of which some are jittery: spots, pulsation or spin raise their noise."""
+_JITTER_RISE = 0.5  # the mean of an exponential rise in ln σ
+# Roots of the share that is jittery. The prior is flat in the root, and so favours few.
+_JITTER_ROOTS = np.linspace(0, 0.8, 5)
 
 MOST_NOISE_ERROR = 0.2
 _STRETCH_PER_OFFSET = 2.5  # the spread of the noise is less well known than its level
@@ -80,12 +69,10 @@ class Mixture:
 def fit_mixture(
     stars: Measured,
     population: Population,
-    light: CompanionLight,
     noise_error: float,
-    method: Method,
     clipped: float,
 ) -> Mixture:
-    """Fit the fraction along with the level and the spread of the noise, and its restless tail.
+    """Fit the fraction along with the level and the spread of the noise, and its jittery tail.
 
     A share of the binaries is `clipped`: their periastron is set aside, and they look single.
     """
@@ -96,15 +83,14 @@ def fit_mixture(
     of_stars = partial(
         ln_likelihood,
         population=population,
-        light=light,
         clipped=clipped,
         offsets=offset.nodes,
         stretches=stretch.nodes,
     )
-    prone = (stars.flags & NOISY_BY_NATURE != 0) & (method != "paper") & (noise_error > 0)
-    surface = of_stars(stars[~prone], restless=np.zeros(1))[0]
+    prone = (stars.flags & NOISY_BY_NATURE != 0) & (not stars.by_paper) & (noise_error > 0)
+    surface = of_stars(stars[~prone], jittery=np.zeros(1))[0]
     if prone.any():
-        surface += _sum_over_restless(of_stars(stars[prone], restless=_RESTLESS_ROOTS**2))
+        surface += _sum_over_jittery(of_stars(stars[prone], jittery=_JITTER_ROOTS**2))
     fraction, density, ln_level, ln_spread = marginalise(surface, offset, stretch)
     if abs(ln_level) > _SURPRISE * offset.width or abs(ln_spread) > _SURPRISE * stretch.width:
         warn(
@@ -118,52 +104,53 @@ def fit_mixture(
 def ln_likelihood(
     sample: Measured,
     population: Population,
-    light: CompanionLight,
     clipped: float,
     offsets: Floats,
     stretches: Floats,
-    restless: Floats,
+    jittery: Floats,
 ) -> Floats:
-    """By the share of `restless` stars, by `LOGITS`, by an offset to every ln σ, and by the log of
+    """By the share of `jittery` stars, by `LOGITS`, by an offset to every ln σ, and by the log of
     a factor on every error of ln σ.
 
     A star is only in the sample because Gaia published it, and some binaries are withheld. So each
     star's mixture is divided by its chance of being published.
     """
-    hosts = sample.hosts
-    ln_scatter = templates.ln_scatter(sample.scatter, hosts)
-    kinds = np.stack(
-        [
-            template_transits(sample.independent),
-            np.round(np.log(hosts.duration) / _DURATION_STEP),
-            np.round(np.log(hosts.mass) / _MASS_STEP),
-            np.round(hosts.excess_light / _LIGHT_STEP),
-        ]
-    ).astype(np.int64)
+    # Like stars go together, so that few kinds of orbit and few nodes of noise serve each batch.
+    sample = sample[np.lexsort([*_kinds(sample)[::-1], np.round(sample.hosts.ln_sigma_err, 1)])]
     odds = np.exp(LOGITS)
-    total = np.zeros((len(restless), len(LOGITS), len(offsets), len(stretches)))
-    keys = np.round(hosts.ln_sigma_err, 1), *kinds
-    for n, rows in _with_progress(templates.batches(hosts.n_transits, *keys), len(hosts)):
-        stars = hosts[rows]
-        shares, published = _orbits(
-            sample[rows], ln_scatter[rows], kinds[:, rows], population, light
-        )
-        nodes, weights = templates.noise_weights(
-            (ln_scatter[rows] - stars.ln_sigma)[:, None, None] - offsets[:, None],
-            stars.ln_sigma_err[:, None, None] * np.exp(stretches),
-        )
-        as_single = np.broadcast_to(templates.single_density(n - 1), (len(rows), _NODES))
-        as_binary = shares @ templates.orbit_density(n - 1).T
-        as_binary += clipped * (published[:, None] * as_single - as_binary)
-        calm = raised = _over_noise(as_single, as_binary, nodes, weights)
-        if restless.any():
-            raised = _over_noise(as_single @ _rise(), as_binary @ _rise(), nodes, weights)
-        for by_fraction, share in zip(total, restless.tolist(), strict=True):
-            single, binary = (1 - share) * calm + share * raised
-            for out, ratio in zip(by_fraction, odds, strict=True):
-                out += np.log(single + np.float32(ratio) * binary).sum(0, dtype=np.float64)
-        total -= np.log1p(odds[:, None] * published).sum(1)[:, None, None]
+    total = np.zeros((len(jittery), len(LOGITS), len(offsets), len(stretches)))
+    with progress_bar(len(sample), "Likelihoods") as progress:
+        for rows in groups_of(sample.hosts.n_transits, _STARS_AT_ONCE):
+            stars = sample[rows]
+            dof, (shares, published) = (
+                int(stars.hosts.n_transits[0]) - 1,
+                _orbits(stars, population),
+            )
+            as_single = np.tile(likelihood.single_density(dof), (len(rows), 1))
+            as_binary = shares @ likelihood.orbit_density(dof).T
+            as_binary += clipped * (published[:, None] * as_single - as_binary)
+            noise = _noise_weights(stars, offsets, stretches)
+            calm = raised = _over_noise(as_single, as_binary, *noise)
+            if jittery.any():
+                raised = _over_noise(as_single @ _rise(), as_binary @ _rise(), *noise)
+            for by_fraction, share in zip(total, jittery.tolist(), strict=True):
+                single, binary = (1 - share) * calm + share * raised
+                for out, ratio in zip(by_fraction, odds, strict=True):
+                    out += np.log(single + np.float32(ratio) * binary).sum(0, dtype=np.float64)
+            total -= np.log1p(odds[:, None] * published).sum(1)[:, None, None]
+            progress.update(len(rows))
     return total
+
+
+def _noise_weights(stars: Measured, offsets: Floats, stretches: Floats) -> tuple[Ints, np.ndarray]:
+    """The nodes of ln(x/σ) near each star, and weights by star, offset, stretch and node."""
+    centre = (stars.ln_x - stars.hosts.ln_sigma).clip(*LN_SIGNIFICANCE[[0, -1]])
+    width = stars.hosts.ln_sigma_err[:, None, None] * np.exp(stretches)
+    reach = int((_REACH * width.max() + offsets.max()) / STEP) + 3
+    nodes = likelihood.nearest(LN_SIGNIFICANCE, centre)[:, None] + np.arange(-reach, reach + 1)
+    along = (LN_SIGNIFICANCE[0] + STEP * nodes)[:, None, None]
+    weights = likelihood.noise_weights(centre[:, None, None] - offsets[:, None], width, along)
+    return nodes.clip(0, len(LN_SIGNIFICANCE) - 1), weights
 
 
 def _over_noise(single: Floats, binary: Floats, nodes: Ints, weights: np.ndarray) -> np.ndarray:
@@ -176,88 +163,65 @@ def _over_noise(single: Floats, binary: Floats, nodes: Ints, weights: np.ndarray
 
 @cache
 def _rise() -> Floats:
-    """What turns a density along ln(x/σ) into that of a restless star."""
-    rise = templates.LN_SIGNIFICANCE - templates.LN_SIGNIFICANCE[:, None]
-    chances = np.exp(-np.abs(rise) / _RESTLESS_RISE) * (rise >= 0)
+    """What turns a density along ln(x/σ) into that of a jittery star."""
+    rise = LN_SIGNIFICANCE - LN_SIGNIFICANCE[:, None]
+    chances = np.exp(-np.abs(rise) / _JITTER_RISE) * (rise >= 0)
     return chances / chances.sum(0)
 
 
-def _sum_over_restless(ln_likelihood: Floats) -> Floats:
+def _sum_over_jittery(ln_likelihood: Floats) -> Floats:
     from scipy.interpolate import make_interp_spline
     from scipy.special import logsumexp
 
-    spline = make_interp_spline(_RESTLESS_ROOTS, ln_likelihood, k=len(_RESTLESS_ROOTS) - 1)
-    return logsumexp(spline(np.linspace(0, _RESTLESS_ROOTS[-1], 201)), 0)
+    spline = make_interp_spline(_JITTER_ROOTS, ln_likelihood, k=len(_JITTER_ROOTS) - 1)
+    return logsumexp(spline(np.linspace(0, _JITTER_ROOTS[-1], 201)), 0)
 
 
-def _with_progress(batches: Iterable[tuple[int, Ints]], stars: int) -> Iterator[tuple[int, Ints]]:
-    with progress_bar(stars, "Likelihoods") as progress:
-        for n, rows in batches:
-            yield n, rows
-            progress.update(len(rows))
+def _kinds(stars: Measured) -> Ints:
+    """Four rows of whole numbers, which are the same for stars that share their orbits."""
+    hosts = stars.hosts
+    steps = np.log(hosts.duration) / _DURATION_STEP, np.log(hosts.mass) / _MASS_STEP
+    return np.rint([stars.transit_node, *steps, hosts.excess_light / _LIGHT_STEP]).astype(np.int64)
 
 
-def _orbits(
-    stars: Measured,
-    ln_scatter: Floats,
-    kinds: np.ndarray,
-    population: Population,
-    light: CompanionLight,
-) -> tuple[Floats, Floats]:
+def _orbits(stars: Measured, population: Population) -> tuple[Floats, Floats]:
     """The share of each star's possible orbits in each cell of ln(A/x), and the share published."""
-    n = stars.hosts.n_transits
-    ln_scale = np.log(stars.orbit_dof) / 2 + np.log(stars.hosts.mass) / 3
-    ln_largest = np.log((n - 1) * sample_variance(RELEASE.max_error, n)) / 2
-    below = np.empty((len(stars), len(templates.RATIO_EDGES)))
-    published = np.empty(len(stars))
-    distinct, which = np.unique(kinds, axis=1, return_inverse=True)
-    for index, kind in enumerate(distinct.T.tolist()):
+    n, release = stars.hosts.n_transits, stars.hosts.release
+    ln_scale = np.log(stars.hosts.mass) / 3
+    ln_largest = np.log((1 - 1 / n) * release.sample_variance(release.max_error, n)) / 2
+    below, published = np.empty((len(stars), len(RATIO_EDGES))), np.empty(len(stars))
+    distinct, which = np.unique(_kinds(stars), axis=1, return_inverse=True)
+    for index, (node, duration, mass, light) in enumerate(distinct.T.tolist()):
         rows = np.flatnonzero(which.ravel() == index)
-        amplitudes = _measured_amplitudes(population, light, *kind)
-        below[rows] = amplitudes.below((ln_scatter - ln_scale)[rows, None] + templates.RATIO_EDGES)
-        published[rows] = amplitudes.below((ln_largest - ln_scale)[rows])
+        span = np.exp(duration * _DURATION_STEP)
+        cadence = Cadence(int(TRANSIT_NODES[node]), span, bunched=not stars.by_paper)
+        rms = _measured_rms(population, cadence, np.exp(mass * _MASS_STEP), light * _LIGHT_STEP)
+        below[rows] = rms.below((stars.ln_rms - ln_scale)[rows, None] + RATIO_EDGES)
+        published[rows] = rms.below((ln_largest - ln_scale)[rows])
     below[:, 0] = 0  # the first cell takes every orbit too small to matter
     return np.diff(below), published
 
 
 @lru_cache(maxsize=2048)
-def _measured_amplitudes(
-    population: Population, light: CompanionLight, n: int, duration: int, mass: int, excess: int
+def _measured_rms(
+    population: Population, cadence: Cadence, mass: float, excess_light: float
 ) -> LogDistribution:
-    """Standard deviations of the motion, scaled to one solar mass, less the double-lined."""
-    deviation, rms = _motion(population, n, duration)
-    double_lined, share = apply_light(
-        rms * np.exp(mass * _MASS_STEP / 3),
-        _companions(population).mass_ratio,
-        _light(population, mass, excess),
-        light,
-    )
-    return LogDistribution(np.abs(deviation * share)[~double_lined], out_of=len(deviation))
+    """The rms velocities, scaled to one solar mass, of all but the double-lined systems."""
+    rms, scales = _relative_rms(population, cadence), _scales(population, mass, excess_light)
+    measured = rms * scales.measured(rms) / np.cbrt(mass)
+    return LogDistribution(measured[~scales.is_double_lined(rms)], out_of=len(rms))
 
 
 @lru_cache(maxsize=128)
-def _motion(population: Population, n: int, duration: int) -> tuple[np.ndarray, np.ndarray]:
-    """The standard deviation and the rms of a solar-mass primary's velocities."""
-    orbits = _companions(population)
-    # The whole step of durations, lest one that no star has should resonate with a period.
-    cycles = np.exp((duration + even_numbers()[3] - 0.5) * _DURATION_STEP) / orbits.period
-    curves = template_curves(n, cycles, orbits.eccentricity)
-    k = circular_speed(1.0, orbits.mass_ratio, orbits.period)
-    k *= projection(orbits.sin_inclination, orbits.eccentricity)
-    deviation = k * np.sqrt(curves.squares / (n - 1))
-    rms = k * np.sqrt(curves.mean**2 + curves.squares / n)
-    return deviation.astype(np.float32), rms.astype(np.float32)
+def _relative_rms(population: Population, cadence: Cadence) -> Floats:
+    orbits = population.orbits(quasi_random(_LOG2_ORBITS))
+    return relative_motion(orbits, cadence, np.random.default_rng(cadence.n_transits)).rms
 
 
-@lru_cache(maxsize=128)
-def _light(population: Population, mass: int, excess: int) -> Floats:
-    mass_ratio = _companions(population).mass_ratio
-    return light_ratio(np.exp(mass * _MASS_STEP), mass_ratio, excess * _LIGHT_STEP)
-
-
-@lru_cache(maxsize=4)
-def _companions(population: Population) -> Companions:
-    return population.companions(even_numbers()[:3])
+@lru_cache(maxsize=64)
+def _scales(population: Population, mass: float, excess_light: float) -> Scales:
+    companions = population.companions(quasi_random(_LOG2_ORBITS), mass)
+    return Scales.of(mass, excess_light, companions, population.prior.light)
 
 
 def marginalise(

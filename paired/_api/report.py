@@ -7,21 +7,27 @@ from typing import Self
 import numpy as np
 from astropy.table import Table
 
-from paired._api.companions import companions, with_astrometry
-from paired._api.limits import companion_limits, semiamplitude_limits
-from paired._api.pipeline import open_stars
+from paired._api.companions import with_astrometry
+from paired._api.pipeline import open_stars, prior_of
 from paired._core.arrays import Bools, Floats
-from paired._core.flags import OF_COMPANIONS, Flag
-from paired._core.gaia import CANDIDATE_PVALUE, sample_variance
+from paired._core.errors import warn
+from paired._core.flags import Flag
+from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.settings import DEFAULT_BELOW, Settings
 from paired._core.stars import Evidence, Scores, Stars, Verdict
-from paired._model.paper_prior import K_RANGE, PERCENTILES
+from paired._inference import limits as bounds
+from paired._inference.companions import can_be_weighed, companion_flags, shows_companion
+from paired._inference.measured import Measured
+from paired._inference.samples import Samples, sample_companion
+from paired._inference.score import score
+from paired._model.grids import PERCENTILES
+from paired._model.paper_grids import K_RANGE, PAPER_PRIOR
+from paired._model.prior import OrbitPrior, Range
+from paired._model.ruwe import possible_ruwe
+from paired._model.semiamplitudes import K_PERIODS
+from paired._model.stellar import LIGHTEST_STAR
 from paired._results.scores import in_words
-from paired._scoring import score
-from paired._simulation.astrometry import possible_ruwe
 from paired._tables.identifiers import read_source_ids
-from paired._tables.record import read_flags, read_result
-from paired._tables.schema import STAR_FIELDS
 from paired._tables.view import GaiaView
 
 _PERIODS = np.geomspace(1, 1e4, 33)
@@ -29,6 +35,8 @@ _QUOTED = [8, 16, 24]  # 10, 100 and 1,000 days
 _WIDTH = 88
 _DARK = "too massive for one unseen main-sequence star (a remnant, or a close pair)"
 _NOTEWORTHY_RUWE = 1.4
+_LEVEL = 0.95
+_FEWEST_SAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -40,49 +48,83 @@ class Limits:
     median: Floats
     most: Floats
     twin: Bools  # where a companion of like brightness may hide
-    primary_mass: float
     semiamplitude: float  # the upper limit on K
+    periods_of_k: Range
+
+    @classmethod
+    def of(cls, star: Measured, settings: Settings) -> Self:
+        """As `paired.companion_limits` and `paired.semiamplitude_limits` give them."""
+        prior, of_k = prior_of(settings), prior_of(settings, PAPER_PRIOR)._within(period=K_PERIODS)
+        masses, _ = bounds.mass_bounds(star, _PERIODS[None], prior, _LEVEL)
+        twin = bounds.twin_above_mass(star, _PERIODS[None], masses[2], prior, _LEVEL)[0]
+        (k,) = bounds.semiamplitude_bounds(star, of_k, _LEVEL)
+        least, median, most = masses[:, 0]
+        return cls(_PERIODS, least, median, most, twin & (not star.by_paper), k, of_k._periods)
 
 
 @dataclass(frozen=True)
 class Companion:
-    """What `paired.companions` says of one star."""
+    """The posterior of one star's companion, if it has one."""
 
-    period: Floats  # percentiles
-    mass: Floats
-    substellar: float
-    dark: float
+    samples: Samples
+    effective_size: float
+    primary_mass: float
+    is_shown: bool  # if not, the samples are of what could hide
     flags: int
+
+    @classmethod
+    def of(cls, star: Measured, prior: OrbitPrior, rng: np.random.Generator) -> Self:
+        """For a star that `can_be_weighed`."""
+        samples, size = sample_companion(star, prior, rng)
+        if size < _FEWEST_SAMPLES:
+            warn(
+                f"Few orbits of the prior fit this star: its samples are worth only {size:.0f} "
+                "independent ones. Check its values, or widen the prior."
+            )
+        shown, periods = shows_companion(star), np.percentile(samples.orbits.period, PERCENTILES)
+        (flags,) = companion_flags(star, shown, periods[None])
+        return cls(samples, size, float(star.hosts.mass[0]), bool(shown[0]), int(flags))
+
+    @property
+    def period(self) -> Floats:
+        """Each sample's, in days."""
+        return self.samples.orbits.period
+
+    @property
+    def mass(self) -> Floats:
+        """Each sample's, in solar masses."""
+        return self.samples.companions.mass_ratio * self.primary_mass
 
 
 @dataclass(frozen=True)
-class Story:
+class Report:
     """One star. As text it is a few short paragraphs."""
 
     name: str
     source_id: int | None
     star: Stars
     scores: Scores
-    limits: Limits | None = None
-    companion: Companion | None = None
+    limits: Limits | None
+    companion: Companion | None
 
     @classmethod
-    def of(cls, name: str, row: Table, settings: Settings, mass: float) -> Self:
-        """The story of a row that has Gaia's values. A `mass` of NaN is estimated."""
+    def of(
+        cls, name: str, row: Table, settings: Settings, mass: Floats, rng: np.random.Generator
+    ) -> Self:
+        """The report on a row that has Gaia's values. A `mass` of NaN is estimated."""
         view = GaiaView(row, settings.columns)
         star = open_stars(view, settings.method)
         scores = score(star, replace(settings, semiamplitude_below=1))
+        measured = Measured.of(with_astrometry(star, view, settings), scores, mass)
         ids = read_source_ids(row, settings.columns)
-        story = cls(name, None if ids is None or not ids.count() else int(ids[0]), star, scores)
-        if not story.is_scored:
-            return story
-        # Under Gaia's own names, so that no step has to decide again which column is which.
-        astrometry = with_astrometry(star, view, settings)
-        plain = Table({key: getattr(star, field) for key, field in STAR_FIELDS.items()})
-        plain["ruwe"], plain["ipd_frac_multi_peak"] = astrometry.ruwe, astrometry.multi_peak
-        plain["mass"] = mass
-        return replace(
-            story, limits=_limits(plain, settings), companion=_companion(plain, settings)
+        is_weighed = can_be_weighed(measured)[0]
+        return cls(
+            name,
+            None if ids is None or not ids.count() else int(ids[0]),
+            star,
+            scores,
+            None if np.isnan(measured.pvalue[0]) else Limits.of(measured, settings),
+            Companion.of(measured, prior_of(settings), rng) if is_weighed else None,
         )
 
     @property
@@ -118,61 +160,38 @@ class Story:
     def title(self) -> str:
         """The name that was asked for, and Gaia's."""
         if self.source_id is None or f"DR3 {self.source_id}" in self.name:
-            return self.name
+            return self.name or "The star"
         gaia = f"Gaia DR3 {self.source_id}"
-        return gaia if self.name.strip() == str(self.source_id) else f"{self.name} ({gaia})"
+        return gaia if self.name.strip() in ("", str(self.source_id)) else f"{self.name} ({gaia})"
+
+    @property
+    def paragraphs(self) -> dict[str, str]:
+        """The text, by heading."""
+        limits = self.limits
+        parts = {
+            "Evidence": limits and _evidence(self.star, self.scores),
+            "Verdict": _judge(self),
+            "K": limits and _semiamplitude(self, limits),
+            "Companion": _describe_companion(self),
+            "Could hide": limits and _what_could_hide(limits),
+        }
+        return {heading: text for heading, text in parts.items() if text}
 
     def __str__(self) -> str:
-        parts = {"Verdict": _judge(self)}
-        if self.limits is not None:
-            parts = {
-                "Evidence": _evidence(self.star, self.scores),
-                **parts,
-                "K": _semiamplitude(self, self.limits),
-                "Companion": _describe_companion(self, self.limits),
-                "Could hide": _what_could_hide(self.limits),
-            }
-        paragraphs = (f"{head}: {text}" for head, text in parts.items() if text)
+        paragraphs = (f"{heading}: {text}" for heading, text in self.paragraphs.items())
         return "\n\n".join([self.title, *(textwrap.fill(text, _WIDTH) for text in paragraphs)])
-
-
-def _limits(row: Table, settings: Settings) -> Limits:
-    method, noise_map, spread = settings.method, settings.noise_map, settings.spread
-    masses = companion_limits(
-        row, period=_PERIODS, method=method, noise_map=noise_map, spread=spread
-    )
-    k = semiamplitude_limits(row, method=method, noise_map=noise_map, spread=spread)
-    least, median, most = (
-        read_result(masses, f"companion_mass_{which}") for which in ("min", "median", "max")
-    )
-    twin = np.ma.filled(masses["twin_allowed"], False) if method != "paper" else 0 * _PERIODS
-    primary, highest = read_result(masses, "mass")[0], read_result(k, "rv_semiamp_max")[0]
-    return Limits(_PERIODS, least, median, most, np.asarray(twin, bool), primary, highest)
-
-
-def _companion(row: Table, settings: Settings) -> Companion | None:
-    method, noise_map, spread = settings.method, settings.noise_map, settings.spread
-    found = companions(row, method=method, noise_map=noise_map, spread=spread, fetch=False)
-    period, masses = (
-        np.array([read_result(found, f"companion_{what}_p{p}")[0] for p in PERCENTILES])
-        for what in ("period", "mass")
-    )
-    substellar, dark = (
-        read_result(found, f"companion_prob_{kind}")[0] for kind in ("substellar", "dark")
-    )
-    flags = int(read_flags(found)[0]) & OF_COMPANIONS
-    return None if np.isnan(period).any() else Companion(period, masses, substellar, dark, flags)
 
 
 def _evidence(star: Stars, scores: Scores) -> str:
     evidence, n = scores.evidence, f"{star.n_transits[0]:.0f}"
-    scatter, noise = _number(scatter_of(evidence)), _number(np.exp(evidence.ln_sigma[0]))
+    scatter, noise = two_figures(scatter_of(evidence)), two_figures(np.exp(evidence.ln_sigma[0]))
     single = f"a single star like it would show about {noise} km/s"
     if evidence.outlier[0]:
         said = [
-            f"Gaia's error implies a scatter of {_number(scatter_of(scores.paper))} km/s over {n} "
-            f"transits, but without outliers the velocities span only {_number(star.amplitude[0])} "
-            "km/s. So an outlier transit made that error, and it is set aside.",
+            f"Gaia's error implies a scatter of {two_figures(scatter_of(scores.paper))} km/s over "
+            f"{n} transits, but without outliers the velocities span only "
+            f"{two_figures(star.amplitude[0])} km/s. So an outlier transit made that error, and it "
+            "is set aside.",
             f"The others scatter by about {scatter} km/s, where {single}.",
         ]
     elif scores.flags[0] & Flag.FAINT_METHOD:
@@ -183,7 +202,7 @@ def _evidence(star: Stars, scores: Scores) -> str:
     else:
         said = [f"Over {n} transits its velocity scatters by {scatter} km/s, where {single}."]
         if evidence.amplitude[0] > 0:
-            said.append(f"The velocities span {_number(evidence.amplitude[0])} km/s.")
+            said.append(f"The velocities span {two_figures(evidence.amplitude[0])} km/s.")
     if scores.verdict is not None and 0 <= (p := star.chisq_pvalue[0]) <= 1:
         said.append(f"Gaia's own test of constancy gives {_chance(p)}.")
     if star.ruwe[0] > _NOTEWORTHY_RUWE and possible_ruwe(star.ruwe)[0]:
@@ -191,71 +210,76 @@ def _evidence(star: Stars, scores: Scores) -> str:
     return " ".join(said)
 
 
-def _judge(story: Story) -> str:
-    notes = in_words(story.flags & ~Flag.ASSUMED_DURATION)
-    if not story.is_found:
+def _judge(report: Report) -> str:
+    notes = in_words(report.flags & ~Flag.ASSUMED_DURATION)
+    if not report.is_found:
         return (
             "unknown. No Gaia DR3 source was found for it. Check the spelling, or give a DR3 id "
             "or a position."
         )
-    if not story.is_scored:
+    if not report.is_scored:
         return f"unknown. The star cannot be scored ({notes}), so it may be single or not."
-    p = _chance(story.scores.evidence.pvalue[0])
+    p = _chance(report.scores.evidence.pvalue[0])
     rare = f"A single star would hardly ever scatter so much ({p})"
-    if story.verdict == "doubtful":
+    if report.verdict == "doubtful":
         return f"doubtful. {rare}, but something other than an orbit could explain it: {notes}."
-    if story.verdict == "quiet":
-        could = "would seldom" if story.has_excess else "could well"
+    if report.verdict == "quiet":
+        could = "would seldom" if report.has_excess else "could well"
         said = (
             f"quiet. A single star {could} scatter this much ({p}, where a binary needs under "
             f"{CANDIDATE_PVALUE:g}). That does not show that it is single."
         )
-    elif story.verdict == "binary":
+    elif report.verdict == "binary":
         said = f"binary. {rare}, and no other cause that paired knows of could explain it."
     else:
         said = f"candidate. {rare}. The paper's method weighs no other cause."
     return f"{said} Notes: {notes}." if notes else said
 
 
-def _semiamplitude(story: Story, limits: Limits) -> str:
-    scores = story.scores
+def _semiamplitude(report: Report, limits: Limits) -> str:
+    scores = report.scores
     assert scores.semiamplitude is not None
     low, _, median, _, high = scores.semiamplitude[0]
-    if not story.has_excess or np.isnan(median):
+    periods = " to ".join(dict.fromkeys(f"{end:,g}" for end in limits.periods_of_k))
+    if not report.has_excess or np.isnan(median):
         if not limits.semiamplitude < K_RANGE[1]:
             return "The data set no useful limit on the semi-amplitude."
         return (
-            f"Any orbit of 1 to 800 days has a semi-amplitude under "
-            f"{_number(limits.semiamplitude)} km/s (95% confidence)."
+            f"Any orbit of {periods} days has a semi-amplitude under "
+            f"{two_figures(limits.semiamplitude)} km/s (95% confidence)."
         )
     said = (
-        "If an orbit of 1 to 800 days makes the scatter, its semi-amplitude is about "
-        f"{_number(median)} km/s (90% within {_number(low)} to {_number(high)})."
+        f"If an orbit of {periods} days makes the scatter, its semi-amplitude is about "
+        f"{two_figures(median)} km/s (90% within {two_figures(low)} to {two_figures(high)})."
     )
     assumed = scores.flags[0] & Flag.ASSUMED_DURATION
     return f"{said} That assumes a typical time span for the transits." if assumed else said
 
 
-def _describe_companion(story: Story, limits: Limits) -> str:
-    if (found := story.companion) is None:
+def _describe_companion(report: Report) -> str:
+    if (found := report.companion) is None or not found.is_shown:
         return ""
-    lead = {"quiet": "The wobble in position suggests", "doubtful": "If it is real, expect"}
+    lead = dict.fromkeys(("quiet", "unknown"), "The wobble in position suggests")
+    lead |= {"doubtful": "If it is real, expect"}
     said = [
-        f"{lead.get(story.verdict, 'Expect')} about {_spread(found.mass, 'solar masses')} at a "
+        f"{lead.get(report.verdict, 'Expect')} about {_spread(found.mass, 'solar masses')} at a "
         f"period of about {_spread(found.period, 'days')}, for a primary of "
-        f"{_number(limits.primary_mass)} solar masses."
+        f"{two_figures(found.primary_mass)} solar masses."
     ]
     if found.flags:
         return f"{said[0]} Take that with care: {in_words(found.flags)}."
-    for chance, kind in ((found.substellar, "substellar"), (found.dark, _DARK)):
-        if chance > 0.1:
+    for is_kind, kind in (
+        (found.mass < LIGHTEST_STAR, "substellar"),
+        (found.samples.too_massive, _DARK),
+    ):
+        if (chance := is_kind.mean()) > 0.1:
             said.append(f"The chance that it is {kind} is {chance:.0%}.")
     return " ".join(said)
 
 
 def _what_could_hide(limits: Limits) -> str:
     masses = [
-        f"{_number(mass)} solar masses at {period:,.0f} days"
+        f"{two_figures(mass)} solar masses at {period:,.0f} days"
         for period, mass in zip(limits.period[_QUOTED], limits.most[_QUOTED], strict=True)
         if mass < 10
     ]
@@ -272,14 +296,14 @@ def _what_could_hide(limits: Limits) -> str:
     if limits.twin.all():
         said += " A twin of like brightness could go unseen at any period."
     elif len(twins := limits.period[limits.twin]):
-        span = " to ".join(dict.fromkeys(_number(period) for period in twins[[0, -1]]))
+        span = " to ".join(dict.fromkeys(two_figures(period) for period in twins[[0, -1]]))
         said += f" A twin of like brightness could go unseen at periods of {span} days."
     return said
 
 
 def scatter_of(evidence: Evidence) -> float:
     """The scatter of the first star's velocities, in km/s."""
-    return float(np.sqrt(sample_variance(evidence.error[0], evidence.n_transits[0])))
+    return float(np.sqrt(evidence.variance[0]))
 
 
 def _chance(p: float) -> str:
@@ -287,12 +311,12 @@ def _chance(p: float) -> str:
     return f"p = {p:.2g}" if p >= 1e-6 else "p < 1e-06"
 
 
-def _spread(percentiles: Floats, unit: str) -> str:
-    low, _, median, _, high = map(_number, percentiles)
+def _spread(samples: Floats, unit: str) -> str:
+    low, median, high = map(two_figures, np.percentile(samples, [5, 50, 95]))
     return f"{median} {unit} (90% within {low} to {high})"
 
 
-def _number(value: float) -> str:
+def two_figures(value: float) -> str:
     """Two significant figures, without an exponent."""
     rounded = float(f"{value:.2g}")
     return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:#.2g}" if rounded else "0"

@@ -1,0 +1,1 @@
+"""Answers, as sums over the model: verdicts, K, companions, limits, vetting and populations."""

@@ -1,0 +1,203 @@
+"""A companion's period and mass, from the star's velocities and its ``ruwe`` together.
+
+The posterior of a cell of period P and of mass ratio q is
+
+    prior(P) prior(q) Σ motions[P, v, w] L_scatter[q, v] L_ruwe[q, w]
+
+summed over the cells of rms velocity v and of wobble w, where the table of `motions` has been
+weighed by the star's shape. A mass ratio only shifts the two likelihoods against that table, so
+these sums are a few small matrix products. Nothing is sampled.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from paired._core.arrays import Bools, Floats, Ints
+from paired._core.flags import Flag, bits
+from paired._core.gaia import CANDIDATE_PVALUE, is_partly_resolved
+from paired._core.runtime import for_blocks, progress_bar
+from paired._core.stars import CompanionEstimates
+from paired._inference.measured import Measured
+from paired._model import likelihood
+from paired._model.cadence import SPAN_NODES, TRANSIT_NODES
+from paired._model.cells import Cells, cells_of
+from paired._model.forward import Scales
+from paired._model.grids import PERCENTILES, each_times, groups_of, percentiles_of
+from paired._model.likelihood import LN_SIGNALS, LN_WOBBLES, STEP
+from paired._model.motions import (
+    LAYERS,
+    SPEED_CELLS,
+    SPEED_STEPS,
+    WOBBLE_CELLS,
+    WOBBLE_STEPS,
+    Motions,
+    motions,
+    with_third_star,
+)
+from paired._model.prior import OrbitPrior
+
+_TILE = 64  # stars at once
+_SMOOTHING = STEP * SPEED_STEPS / np.sqrt(12)
+
+# Stars that lie nearest to the same one of each share a weighed table.
+_SHAPES = np.linspace(0.72, 1.56, 22)
+_LN_NOISE_FRACTIONS = np.linspace(-2.7, 0, 4)
+_NO_SHAPE, _OUTLIER = -1, -2
+
+_QUIET_DEVIATE = 3.09  # p = 0.001
+_QUIET_RUWE = (1.25, 1.4)  # the usual cuts, between which a star's own is kept
+_WIDEST_RANGE = 10.0  # of p84 over p16
+_LONGEST_SEEN = 2.0  # times the release's span
+
+
+def can_be_weighed(stars: Measured) -> Bools:
+    """Whether there is a primary's mass, and at least one of the two measurements."""
+    return ((stars.hosts.n_transits > 0) | stars.has_astrometry) & ~np.isnan(stars.hosts.mass)
+
+
+def shows_companion(stars: Measured) -> Bools:
+    """Whether a measurement that the likelihood reads is more than a single star's."""
+    like = stars.ruwe_noise
+    quiet_ruwe = np.clip(np.exp(like.ln_centre + _QUIET_DEVIATE * like.ln_width), *_QUIET_RUWE)
+    wobbles = stars.has_astrometry & (stars.gaia.ruwe > quiet_ruwe)
+    return can_be_weighed(stars) & (wobbles | (stars.pvalue < CANDIDATE_PVALUE))
+
+
+def describe_companions(stars: Measured, prior: OrbitPrior) -> CompanionEstimates:
+    """The companion of each star that shows one."""
+    wanted, cells, release = shows_companion(stars), cells_of(prior), stars.hosts.release
+    values = np.full((len(stars), 2 * len(PERCENTILES) + 2), np.nan, order="F")
+    rows = np.flatnonzero(wanted)
+    cadence = (stars.transit_node * len(SPAN_NODES) + stars.span_node)[rows]
+    with progress_bar(len(rows), "Companions") as bar:
+        for group in groups_of(cadence, len(rows) + 1):
+            node = divmod(int(cadence[group[0]]), len(SPAN_NODES))
+            table, n = motions(prior, release, *node), int(TRANSIT_NODES[node[0]])
+            values[rows[group]] = _at_one_cadence(stars[rows[group]], cells, table, n)
+            bar.update(len(group))
+
+    period, companion_mass, chances = np.split(values, [len(PERCENTILES), -2], axis=1)
+    primary, flags = (
+        np.where(wanted, stars.hosts.mass, np.nan),
+        companion_flags(stars, wanted, period),
+    )
+    return CompanionEstimates(primary, period, companion_mass, chances[:, 0], chances[:, 1], flags)
+
+
+def companion_flags(stars: Measured, shown: Bools, period: Floats) -> Ints:
+    """The cautions that go with these percentiles of the period."""
+    _, low, median, high, _ = period.T
+    longest = _LONGEST_SEEN * stars.hosts.release.observing_days
+    loose = (high > _WIDEST_RANGE * low) | (median > longest)
+    loose |= ~(stars.has_astrometry & (stars.hosts.n_transits > 0))
+    return (
+        bits(~stars.has_astrometry, Flag.NO_ASTROMETRY)
+        | bits(shown & loose, Flag.PERIOD_UNCONSTRAINED)
+        | bits(shown & is_partly_resolved(stars.gaia.multi_peak), Flag.PARTLY_RESOLVED)
+    )
+
+
+def _at_one_cadence(stars: Measured, cells: Cells, table: Motions, n: int) -> Floats:
+    values = np.empty((len(stars), 2 * len(PERCENTILES) + 2))
+    shape = _shape_classes(stars)
+    groups = list(groups_of(shape, 16 * _TILE))
+
+    def fill(block: slice) -> None:
+        (rows,) = groups[block]
+        weighed = table.weighted(_layer_weights(int(shape[rows[0]]), n))
+        for start in range(0, len(rows), _TILE):
+            tile = rows[start : start + _TILE]
+            values[tile] = _summarise(stars[tile], cells, weighed)
+
+    for_blocks(fill, len(groups), 1)
+    return values
+
+
+def _shape_classes(stars: Measured) -> Ints:
+    known = ~np.isnan(stars.ln_shape)
+    shape = likelihood.nearest(_SHAPES, np.where(known, stars.ln_shape, 0))
+    noise = likelihood.nearest(
+        _LN_NOISE_FRACTIONS, np.log(np.where(known, stars.noise_fraction, 1))
+    )
+    known &= noise < len(_LN_NOISE_FRACTIONS) - 1  # the shape of noise says nothing
+    classes = np.where(known, shape * len(_LN_NOISE_FRACTIONS) + noise, _NO_SHAPE)
+    return np.where(stars.outlier, _OUTLIER, classes)
+
+
+def _layer_weights(shape_class: int, n: int) -> Floats:
+    if shape_class == _OUTLIER:
+        return np.eye(LAYERS)[-1]
+    shape, noise = divmod(shape_class, len(_LN_NOISE_FRACTIONS))
+    ln_shape = np.array(np.nan if shape_class == _NO_SHAPE else _SHAPES[shape])
+    return np.append(likelihood.of_shape(n, ln_shape, np.exp(_LN_NOISE_FRACTIONS[noise])), 0)
+
+
+def _summarise(tile: Measured, cells: Cells, table: np.ndarray) -> Floats:
+    """The percentiles of period and of mass, and the two probabilities, side by side."""
+    mass, excess_light = tile.hosts.mass, tile.hosts.excess_light
+    prior = cells.mass_weights(mass, excess_light)
+    of_period = cells.period_weights(tile.shortest_period).astype(np.float32)
+    scales = Scales.of(mass[:, None], excess_light[:, None], cells.companions(), cells.prior.light)
+    speeds = _by_speed(tile, scales, cells.luminous)  # (stars, q, v)
+    weighted = (speeds * prior.total.astype(np.float32)[:, :, None]).transpose(0, 2, 1)
+
+    wide, closest = tile.of_ruwe(), int(cells.is_close.sum())
+    close = each_times(wide, with_third_star(cells.prior.triples, tile.hosts.release))
+    first = WOBBLE_CELLS[0] + _ln(scales.wobble / np.cbrt(mass)[:, None]) - LN_WOBBLES[0]
+    by_period, by_ratio = np.empty(of_period.shape), np.zeros(prior.total.shape)
+    for periods, of_ruwe in (slice(closest), close), (slice(closest, None), wide):
+        wobbles = _reader(of_ruwe, WOBBLE_STEPS, len(WOBBLE_CELLS))(first)  # (stars, q, w)
+        flat = table[periods].reshape(-1, table[0].size)
+        by_period[:, periods] = each_times((weighted @ wobbles).reshape(len(mass), -1), flat.T)
+        of_any_period = each_times(of_period[:, periods], flat).reshape(-1, *table[0].shape)
+        by_ratio += np.einsum("sqw,sqw->sq", speeds @ of_any_period, wobbles)
+
+    ln_ratios, below_edge = cells.ratio_edges()
+    ratios = each_times(by_ratio * prior.total, below_edge)
+    cumulative = np.cumsum(np.pad(by_period * of_period, ((0, 0), (1, 0))), axis=1)
+    chances = [(by_ratio * part).sum(axis=1) for part in (prior.substellar, prior.too_massive)]
+    return np.column_stack(
+        [
+            np.exp(percentiles_of(cumulative, np.log(cells.period_edges))),
+            np.exp(percentiles_of(ratios, ln_ratios)) * mass[:, None],
+            *np.minimum(chances / ratios[:, -1], 1),
+        ]
+    )
+
+
+def _by_speed(tile: Measured, scales: Scales, luminous: slice) -> np.ndarray:
+    """The likelihood of each star's scatter, by mass ratio and by the table's speeds."""
+    read = _reader(tile.of_scatter(_SMOOTHING), SPEED_STEPS, len(SPEED_CELLS))
+    first = SPEED_CELLS[0] - np.nan_to_num(tile.ln_rms)[:, None] - LN_SIGNALS[0]
+    rows = read(first + np.log(scales.primary))
+    # The part of each cell of speed in which the lines blend.
+    limit = (np.log(scales.parting_rms[:, luminous]) - SPEED_CELLS[0]) / (STEP * SPEED_STEPS) + 0.5
+    blend = limit.astype(np.float32)[:, :, None] - np.arange(len(SPEED_CELLS), dtype=np.float32)
+    np.clip(blend, 0, 1, out=blend)
+    blended = read(first + _ln(scales.blended[:, luminous]))
+    rows[:, luminous] = blend * blended + (1 - blend) * rows[:, luminous]
+    return rows
+
+
+def _reader(likelihood: np.ndarray, steps: int, count: int) -> Callable[[Floats], np.ndarray]:
+    """A function that reads `count` values, `steps` apart, from each of a star's offsets.
+
+    Offsets are from the axis's first node, in its own unit. Beyond its ends it is level.
+    """
+    reach, size = steps * count, likelihood.shape[1]
+    # Nodes that are read together are stored together, so that a read is one copy.
+    nodes = np.arange(-reach, size + reach + -size % steps).clip(0, size - 1).reshape(-1, steps).T
+    windows = sliding_window_view(likelihood.take(nodes, axis=1), count, axis=2)
+    stars = np.arange(len(likelihood))[:, None]
+
+    def read(offset: Floats) -> np.ndarray:
+        first = np.rint(offset / STEP).clip(-reach, size - 1).astype(np.intp) + reach
+        return windows[stars, first % steps, first // steps]
+
+    return read
+
+
+def _ln(values: Floats) -> Floats:
+    return np.log(np.maximum(values, 1e-30))

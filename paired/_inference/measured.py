@@ -1,0 +1,128 @@
+"""All that the likelihood reads of some stars, in the form that it reads it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from paired._core.arrays import Bools, Floats, Ints
+from paired._core.flags import Flag, bits
+from paired._core.gaia import MIN_TRANSITS
+from paired._core.stars import RowForRow, Scores, Stars
+from paired._model import likelihood
+from paired._model.cadence import equivalent_transits, is_known, span_index, transit_index
+from paired._model.calibration import MOST_BY_PERIASTRON
+from paired._model.observe import Hosts
+from paired._model.ruwe import RuweNoise, without_fillers
+from paired._model.stellar import contact_period, radius_of
+
+
+@dataclass(frozen=True)
+class Measured(RowForRow):
+    """Hosts with their scores. x is the root of the velocities' sum of squares about their mean."""
+
+    hosts: Hosts  # N is 0 for a star with no p-value
+    gaia: Stars
+    ruwe_noise: RuweNoise
+    pvalue: Floats
+    flags: Ints
+    map_err: Floats
+    ln_x: Floats
+    ln_x_published: Floats  # more than `ln_x` where an outlier was set aside
+    ln_shape: Floats
+    outlier: Bools
+    equivalent_transits: Floats
+    by_paper: bool  # transits at random times, and nothing known of the faint method
+
+    @classmethod
+    def of(cls, stars: Stars, scores: Scores, mass: Floats) -> Self:
+        """Stars as the evidence of their `scores` shows them. A `mass` of NaN is estimated."""
+        evidence, by_paper, stars = scores.evidence, scores.verdict is None, without_fillers(stars)
+        hosts = Hosts.of(stars, mass, evidence.ln_sigma, evidence.ln_sigma_err)
+        pvalue = evidence.pvalue
+        hosts = replace(hosts, n_transits=np.where(np.isnan(pvalue), 0, hosts.n_transits))
+        assumed = bits(~(np.isnan(pvalue) | is_known(stars.duration)), Flag.ASSUMED_DURATION)
+        n, noise = np.maximum(hosts.n_transits, MIN_TRANSITS), (hosts.ln_sigma, hosts.ln_sigma_err)
+        ln_x, published = (
+            likelihood.ln_root_sum_of_squares(each.variance, n, *noise)
+            for each in (evidence, scores.paper)
+        )
+        return cls(
+            hosts,
+            stars,
+            RuweNoise.of(stars.bp_rp, stars.g, stars.parallax),
+            pvalue,
+            scores.flags.astype(np.int64) | assumed,
+            scores.map_err,
+            ln_x,
+            np.where(evidence.outlier, np.maximum(published, ln_x), ln_x),
+            evidence.ln_shape,
+            evidence.outlier,
+            equivalent_transits(n, evidence.visibility_periods),
+            by_paper,
+        )
+
+    @property
+    def ln_rms(self) -> Floats:
+        """ln of the velocities' rms about their mean."""
+        return self.ln_x - np.log(np.maximum(self.hosts.n_transits, 1)) / 2
+
+    @property
+    def noise_fraction(self) -> Floats:
+        """σ/s."""
+        dof = np.maximum(self.hosts.n_transits - 1, 1)
+        return np.exp(self.hosts.ln_sigma - self.ln_x) * np.sqrt(dof)
+
+    @property
+    def ln_x_at_most(self) -> Floats:
+        """With as much of an outlier put back as a periastron could have made."""
+        return np.minimum(self.ln_x_published, self.ln_x + np.log(MOST_BY_PERIASTRON))
+
+    @property
+    def hides_scatter(self) -> Bools:
+        """Whether even that leaves some of the published scatter out."""
+        return self.ln_x_published > self.ln_x_at_most
+
+    @property
+    def is_faint(self) -> Bools:
+        """Whether the error is no sample scatter."""
+        return self.flags & Flag.FAINT_METHOD != 0
+
+    @property
+    def has_astrometry(self) -> Bools:
+        """Whether ``ruwe`` can be turned into a wobble in AU."""
+        is_usable = self.ruwe_noise.is_usable(self.gaia.ruwe, self.gaia.parallax)
+        return is_usable & np.isfinite(self.ruwe_noise.noise)
+
+    @property
+    def transit_node(self) -> Ints:
+        """The nearest tabulated number of transits."""
+        return np.rint(transit_index(self.equivalent_transits)).astype(np.int64)
+
+    @property
+    def span_node(self) -> Ints:
+        """The nearest tabulated span."""
+        duration = np.nan_to_num(self.hosts.duration, nan=np.inf)
+        return np.rint(span_index(duration, self.hosts.release)).astype(np.int64)
+
+    @property
+    def shortest_period(self) -> Floats:
+        """That of contact, if the star is as near, and so as small, as its parallax allows."""
+        stars, mass = self.gaia, self.hosts.mass
+        nearest = stars.parallax + 3 * self.ruwe_noise.parallax_error(stars.ruwe)
+        return contact_period(mass, radius_of(mass, stars.bp_rp, stars.g, nearest))
+
+    def of_scatter(self, smoothing: float = 0.0) -> np.ndarray:
+        """`likelihood.of_scatter`; level for a star with no p-value."""
+        result = np.ones((len(self), len(likelihood.LN_SIGNALS)), np.float32)
+        rows, hosts = np.flatnonzero(self.hosts.n_transits), self.hosts
+        ln_significance = self.ln_x[rows] - hosts.ln_sigma[rows]
+        result[rows] = likelihood.of_scatter(
+            hosts.n_transits[rows], ln_significance, hosts.ln_sigma_err[rows], smoothing
+        )
+        return result
+
+    def of_ruwe(self) -> np.ndarray:
+        """`likelihood.of_ruwe`; level for a star with no astrometry."""
+        parallax = np.where(self.has_astrometry, self.gaia.parallax, np.nan)
+        return likelihood.of_ruwe(self.ruwe_noise, self.gaia.ruwe, parallax, self.hosts.mass)

@@ -1,0 +1,154 @@
+"""The forward model with noise: from stars and their orbits to what Gaia would publish."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import chdtrc
+
+from paired._core.arrays import Bools, Floats, Ints
+from paired._core.gaia import MIN_TRANSITS, Release, usable_transits
+from paired._core.runtime import for_blocks
+from paired._core.stars import RowForRow, Stars
+from paired._model import calibration, forward
+from paired._model.cadence import duration_or_typical, is_known, transit_times
+from paired._model.forward import Scales
+from paired._model.grids import groups_of
+from paired._model.prior import CompanionLight, Companions, Orbits
+from paired._model.ruwe import RuweNoise, draw_ruwe
+from paired._model.stellar import estimate_mass, excess_light
+
+_BLOCK = 2**17
+
+
+@dataclass(frozen=True)
+class Hosts(RowForRow):
+    """Stars as the forward model needs them."""
+
+    mass: Floats
+    excess_light: Floats
+    ln_sigma: Floats
+    ln_sigma_err: Floats
+    n_transits: Ints
+    duration: Floats
+    visits: Floats  # NaN if unknown
+    release: Release
+
+    @classmethod
+    def of(cls, stars: Stars, mass: Floats, ln_sigma: Floats, ln_sigma_err: Floats) -> Self:
+        """A `mass` of NaN is estimated. N is 0, and the duration NaN, where a star has none."""
+        photometry = stars.bp_rp, stars.g, stars.parallax
+        mass = np.where(np.isnan(mass), estimate_mass(*photometry), mass)
+        n = np.where(usable_transits(stars.n_transits), stars.n_transits, 0)
+        duration = duration_or_typical(stars.duration, n, stars.release)
+        return cls(
+            mass,
+            excess_light(mass, *photometry),
+            ln_sigma,
+            ln_sigma_err,
+            n.astype(np.int64),
+            np.where((n >= MIN_TRANSITS) | is_known(stars.duration), duration, np.nan),
+            stars.visibility_periods,
+            stars.release,
+        )
+
+
+@dataclass(frozen=True)
+class Systems(RowForRow):
+    """Hosts whose transits are all known, each with its companion or none."""
+
+    hosts: Hosts
+    companions: Companions
+    orbits: Orbits
+
+    def scales(self, light: CompanionLight) -> Scales:
+        """What the masses and the light make of each relative orbit."""
+        return Scales.of(self.hosts.mass, self.hosts.excess_light, self.companions, light)
+
+
+@dataclass(frozen=True)
+class Observed(RowForRow):
+    """What Gaia would publish, NaN where it would not, and the truth behind it."""
+
+    velocity: Floats
+    error: Floats
+    amplitude: Floats
+    chisq_pvalue: Floats
+    gof: Floats
+    semiamplitude: Floats
+    sigma: Floats
+    double_lined: Bools
+
+
+def observe(
+    systems: Systems, light: CompanionLight, rng: np.random.Generator, outlier: Bools | None = None
+) -> Observed:
+    """Measure each system at each transit. Those marked `outlier` have one transit go wrong."""
+    spoilt = np.zeros(len(systems), bool) if outlier is None else outlier
+    # A generator for each block, so that the result does not depend on the number of cores.
+    seeds = rng.integers(2**63, size=len(systems) // _BLOCK + 1)
+
+    def of_block(rows: slice) -> Observed:
+        own_rng = np.random.default_rng(seeds[rows.start // _BLOCK])
+        return _observe_block(systems[rows], spoilt[rows], light, own_rng)
+
+    return Observed.joined(for_blocks(of_block, len(systems) or 1, _BLOCK))
+
+
+def observe_ruwe(
+    stars: Stars, systems: Systems, light: CompanionLight, rng: np.random.Generator
+) -> Floats:
+    """The ``ruwe`` of the same systems; NaN without a positive parallax."""
+    rows = np.flatnonzero((stars.parallax > 0) & (stars.parallax < np.inf))
+    wobble, binary = np.zeros(len(stars)), rows[systems.companions.mass_ratio[rows] > 0]
+    wobble[binary] = forward.relative_wobble(systems.orbits[binary], stars.release)
+    wobble[binary] *= systems[binary].scales(light).wobble * stars.parallax[binary]
+    like = RuweNoise.of(stars.bp_rp[rows], stars.g[rows], stars.parallax[rows])
+    ruwe = np.full(len(stars), np.nan)
+    ruwe[rows] = draw_ruwe(like, wobble[rows], rng)
+    return ruwe
+
+
+def _observe_block(
+    systems: Systems, outlier: Bools, light: CompanionLight, rng: np.random.Generator
+) -> Observed:
+    hosts, binary = systems.hosts, systems.companions.mass_ratio > 0
+    size, n = len(hosts), hosts.n_transits
+    of_sigma, of_epoch_error = rng.standard_normal((2, size))
+    sigma = np.exp(hosts.ln_sigma + hosts.ln_sigma_err * of_sigma)
+    scales = systems.scales(light)
+    semiamplitude = forward.relative_semiamplitude(systems.orbits) * scales.primary
+
+    velocity, sound_square, square, amplitude = np.empty((4, size))
+    double_lined = np.zeros(size, bool)
+    for rows in groups_of((2 * n + binary).astype(np.int16), forward.EPOCHS_AT_ONCE // 20):
+        count = int(n[rows[0]])
+        epochs = rng.standard_normal((len(rows), count), np.float32)
+        epochs *= sigma[rows, None].astype(np.float32)
+        if binary[rows[0]]:
+            visits = hosts.visits[rows].astype(np.int64)
+            times = transit_times(count, visits, hosts.duration[rows], rng)
+            relative = forward.relative_velocities(systems.orbits[rows], times)
+            rms, own = np.sqrt(forward.mean_square(relative)), scales[rows]
+            epochs += relative * own.measured(rms).astype(np.float32)[:, None]
+            double_lined[rows] = own.is_double_lined(rms)
+        square[rows] = sound_square[rows] = forward.mean_square(epochs)
+        if (spoilt := outlier[rows]).any():
+            smallest, largest = np.log(calibration.OUTLIER_SIZES)
+            sizes = np.exp(rng.uniform(smallest, largest, spoilt.sum()))
+            epochs[spoilt, -1] += sizes * rng.choice([-1, 1], len(sizes))
+            square[rows[spoilt]] = forward.mean_square(epochs[spoilt])
+        velocity[rows], amplitude[rows] = forward.median_and_range(epochs)
+
+    # Real outliers leave Gaia's test of constancy alone.
+    epoch_error = sigma * np.exp(calibration.EPOCH_SPREAD * of_epoch_error)
+    chisq_pvalue = chdtrc(n - 1, n * sound_square / epoch_error**2)
+    # The scatter against that of like stars, as a normal deviate (Wilson and Hilferty).
+    variance, width = square * n / (n - 1), 2 / (9 * (n - 1))
+    gof = (np.cbrt(variance / np.exp(2 * hosts.ln_sigma)) + width - 1) / np.sqrt(width)
+    error = hosts.release.catalog_error(variance, n)
+    published = velocity, error, amplitude, chisq_pvalue, gof
+    withheld = double_lined | ~(error <= hosts.release.max_error)
+    for values in published:
+        values[withheld] = np.nan
+    return Observed(*published, np.where(binary, semiamplitude, 0), sigma, double_lined)

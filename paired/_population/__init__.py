@@ -1,1 +1,0 @@
-"""Many stars' companions: the share that would be found, and the share that is there."""
