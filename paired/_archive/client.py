@@ -51,7 +51,7 @@ _FEW_KEYS = 20  # not worth a progress bar
 _SMALLEST_UPLOAD = 2
 _MOST_TIMEOUTS_IN_A_ROW = 6
 _SUCCESSES_BEFORE_GROWING = 4
-_ROOMY_REPLY = 20_000  # rows; twice this is still within ESA's limit
+_MOST_ROWS_TO_GROW = 20_000  # rows; twice this is still within ESA's limit
 
 
 class Cache:
@@ -201,23 +201,23 @@ class Client:
         `between` gives the query for a slice. It may change as the slices arrive.
         """
         cache = self.cache("slices")
-        pace = _Pace(self, step, largest=stop - start)
+        batch_size = _BatchSize(self, step, largest=stop - start)
         while start < stop:
             remainder = between(start, stop)
             key = f"{remainder.adql} {record_type(remainder.fields)}"
             if stored := cache.get([key]).get(key):
                 end = int.from_bytes(stored[:8], "little", signed=True)
                 rows = np.frombuffer(stored[8:], record_type(remainder.fields))
-                pace.size = end - start
+                batch_size.value = end - start
             else:
-                end = min(start + pace.size, stop)
+                end = min(start + batch_size.value, stop)
                 try:
                     rows = self.fetch(between(start, end))
                 except TooMuchError as error:
-                    pace.shrink(end - start, error)
+                    batch_size.shrink(end - start, error)
                     continue
                 cache.put({key: end.to_bytes(8, "little", signed=True) + rows.tobytes()})
-            pace.succeed(has_room=len(rows) < _ROOMY_REPLY)
+            batch_size.succeed(has_room=len(rows) < _MOST_ROWS_TO_GROW)
             yield end, rows
             start = end
 
@@ -229,14 +229,14 @@ class Client:
         """Upload the keys where that works, and else list them in the query's text."""
         forms = [] if self._takes_uploads is False else lookup.upload_forms()
         uploads = self._uploads.setdefault((lookup.table, lookup.key), _Uploads())
-        pace = _Pace(self, lookup.upload_size, largest=lookup.upload_size)
+        batch_size = _BatchSize(self, lookup.upload_size, largest=lookup.upload_size)
         start, was_refused = 0, False
         while start < len(keys):
             can_upload = uploads.form < len(forms)
             if can_upload:
-                size = _SMALLEST_UPLOAD if uploads.is_in_doubt else pace.size
+                size = _SMALLEST_UPLOAD if uploads.is_in_doubt else batch_size.value
             else:
-                size = min(pace.size, lookup.inline_size)
+                size = min(batch_size.value, lookup.inline_size)
             batch = keys[start : start + size]
             is_upload = can_upload and len(batch) >= _SMALLEST_UPLOAD
             is_trial = is_upload and not uploads.has_worked
@@ -248,12 +248,12 @@ class Client:
                 if is_upload and self._is_refusal(error):
                     uploads.form, was_refused = len(forms), True
                 elif is_trial and isinstance(error, TooSlowError):
-                    pace.shrink(len(batch), error)
+                    batch_size.shrink(len(batch), error)
                     uploads.is_in_doubt = True
                     if len(batch) == _SMALLEST_UPLOAD:
-                        uploads.form, pace.size = uploads.form + 1, lookup.upload_size
+                        uploads.form, batch_size.value = uploads.form + 1, lookup.upload_size
                 elif isinstance(error, TooMuchError | TooLongError):
-                    pace.shrink(len(batch), error)
+                    batch_size.shrink(len(batch), error)
                 else:
                     raise
                 continue
@@ -262,7 +262,7 @@ class Client:
             elif was_refused and not self._takes_uploads:
                 # Only an answer without the upload shows that it was refused, and not the query.
                 self._takes_uploads = False
-            pace.succeed(has_room=True)
+            batch_size.succeed(has_room=True)
             start += len(batch)
             yield _by_key(lookup, batch, reply)
 
@@ -272,15 +272,15 @@ class Client:
         return is_hang_up or isinstance(error, RefusedError)
 
 
-class _Pace:
+class _BatchSize:
     """How much to ask for at once: less after a failure, and slowly more again."""
 
     def __init__(self, client: Client, size: int, largest: int) -> None:
-        self.size = size
+        self.value = size
         self._client = client
         self._largest = largest
         self._timeouts = self._wait = 0
-        self._caution = _SUCCESSES_BEFORE_GROWING
+        self._successes_to_grow = _SUCCESSES_BEFORE_GROWING
 
     def shrink(self, failed_size: int, error: PairedError) -> None:
         is_slow = isinstance(error, TooSlowError)
@@ -290,16 +290,16 @@ class _Pace:
         if is_slow and self._timeouts == 1:
             # If even this fails, the server is down and smaller queries will not help.
             self._client.service.column_names(self._client.probe_table)
-        self.size = max(1, failed_size // (4 if is_slow else 2))
-        self._wait = self._caution
+        self.value = max(1, failed_size // (4 if is_slow else 2))
+        self._wait = self._successes_to_grow
 
     def succeed(self, *, has_room: bool) -> None:
         self._timeouts = 0
         if self._wait == 1:
-            self._caution *= 2
+            self._successes_to_grow *= 2
         self._wait = max(self._wait - 1, 0)
         if has_room and not self._wait:
-            self.size = min(2 * self.size, self._largest)
+            self.value = min(2 * self.value, self._largest)
 
 
 def _by_key(lookup: Lookup, keys: list[Key], reply: np.ndarray) -> dict[Key, bytes]:

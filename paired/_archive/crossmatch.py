@@ -15,10 +15,14 @@ from paired._archive.mirrors import Gaia, Shape, star_fields
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import warn
 from paired._core.gaia import RELEASE
+from paired._tables.matching import (
+    MAS_IN_DEGREE,
+    OTHER_STAR_MAGNITUDES,
+    spreadsheet_rounding,
+    warn_of_spreadsheet,
+)
 from paired._tables.positions import FASTEST_MOTION, separation_from_star, years_to_move
 
-# A neighbour that differs by more than this in G is most likely another star.
-_SAME_STAR_MAGNITUDES = 1.0
 _BEHIND_ALL_OTHERS = 1e9
 
 _NEIGHBOUR_TABLES = (
@@ -27,12 +31,10 @@ _NEIGHBOUR_TABLES = (
     ("tmass_psc_xsc_best_neighbour", r"2MASS J(\d{8}[+-]\d{7})", "O"),
 )
 
-_SPREADSHEET_DIGITS = 15
 _EXACT_IN_FLOAT = 2**53
 _FEWEST_TO_TELL = 5
 
 _ASTROMETRY = ("ra", "dec", "pmra", "pmdec")
-_MAS_IN_DEGREE = 3.6e6
 _USUAL_EPOCHS = (2000.0, 2015.5, RELEASE.epoch)
 
 
@@ -74,7 +76,7 @@ class Matches:
         return matches
 
     @property
-    def is_open(self) -> Bools:
+    def is_unmatched(self) -> Bools:
         """Which targets have no match so far."""
         return self.source_id == 0
 
@@ -93,7 +95,7 @@ def match_dr2_ids(gaia: Gaia, dr2_ids: Ints) -> Matches:
         raise RefusedError(
             f"DR2 ids need the table dr2_neighbourhood, as ESA has. {error}"
         ) from None
-    is_unlike = np.abs(rows["fainter_by"]) > _SAME_STAR_MAGNITUDES
+    is_unlike = np.abs(rows["fainter_by"]) > OTHER_STAR_MAGNITUDES
     rank = rows["distance"] + _BEHIND_ALL_OTHERS * is_unlike
     return Matches.best(len(dr2_ids), target, rows["source_id"], rank, is_unlike)
 
@@ -137,26 +139,20 @@ def neighbour_lookups(gaia: Gaia, names: Sequence[str]) -> Iterator[tuple[Lookup
         yield Lookup(fields, source, "x.original_ext_source_id", key_type=key_type), keys
 
 
-def check_digits(name: str, given: Ints, found: Matches) -> None:
-    """Warn of damaged ids in a column, and withdraw or doubt the matches that they gave.
+def check_digits(name: str, given: Ints, found: Matches) -> Matches:
+    """The matches of a column's ids, withdrawn or doubted, with a warning, if those are damaged.
 
     Stars close on the sky have ids that differ only in their last digits, so a damaged id can be a
     neighbour's. Some true ids are round too: only a list in which round ids go missing is suspect.
     """
-    digits = np.searchsorted(10 ** np.arange(19), given, side="right")
-    is_long = digits > _SPREADSHEET_DIGITS
-    is_round = is_long & (given % 10 ** (digits - _SPREADSHEET_DIGITS).clip(min=0) == 0)
-    missing = is_round & found.is_open
+    is_long, is_round = spreadsheet_rounding(given)
+    missing = is_round & found.is_unmatched
     if missing.any() and missing.sum() >= is_round.sum() / 2:
         if (is_round == is_long).all():
             found.source_id[is_round] = found.rival[is_round] = 0
-        found.is_doubtful[is_round] = ~found.is_open[is_round]
-        warn(
-            f"Ids in column {name!r} such as {given[missing][0]} are not in Gaia, and end in "
-            "zeros: a spreadsheet keeps only 15 digits. Import the original file's ids as text, or "
-            "match by position with --column source_id= (columns={'source_id': None})."
-        )
-        return
+        found.is_doubtful[is_round] = ~found.is_unmatched[is_round]
+        warn_of_spreadsheet(f"Ids in column {name!r} such as {given[missing][0]} are not in Gaia")
+        return found
 
     large = given > _EXACT_IN_FLOAT
     # At most one in two of these large ids survives a float unharmed.
@@ -165,12 +161,13 @@ def check_digits(name: str, given: Ints, found: Matches) -> None:
         len(telling) >= _FEWEST_TO_TELL
         and (telling.astype(float).astype("u8") == telling.astype("u8")).all()
     )
-    if is_float and found.is_open[large].mean() > 0.2:
-        found.is_doubtful[large] = ~found.is_open[large]
+    if is_float and found.is_unmatched[large].mean() > 0.2:
+        found.is_doubtful[large] = ~found.is_unmatched[large]
         warn(
             f"Ids in column {name!r} seem to have been through floating-point numbers, which round "
             "them: many are not in Gaia, and the rest are flagged. Read them again as integers."
         )
+    return found
 
 
 def match_positions(gaia: Gaia, ra: Floats, dec: Floats, epoch: Floats, radius: float) -> Matches:
@@ -200,7 +197,7 @@ def _at_usual_epochs(ra: Floats, dec: Floats, epoch: Floats, stars: np.ndarray) 
     return np.min([separation_from_star(ra, dec, year, stars) for year in epochs], axis=0)
 
 
-def inside(
+def cone_condition(
     columns: Mapping[str, str], ra: str, dec: str, radius: float, shape: Shape | None
 ) -> str:
     """ADQL for being within `radius` of a position, with the catalogue's own as `shape`.
@@ -257,12 +254,12 @@ class _ConeLookup(Lookup):
         # A little wide, so that it is our own arithmetic that decides at the edge.
         radius = 1.01 * self.radius
         widest = radius + FASTEST_MOTION * self.years
-        cone = inside(self.columns, ra, dec, widest, shape)
+        cone = cone_condition(self.columns, ra, dec, widest, shape)
         if shape is None:
             return [cone]
         star_ra, star_dec, pmra, pmdec = (self.columns[name] for name in _ASTROMETRY)
         distance = f"DISTANCE(POINT('ICRS', {star_ra}, {star_dec}), POINT('ICRS', {ra}, {dec}))"
-        moved = f"{self.years / _MAS_IN_DEGREE:.12f} * SQRT({pmra} * {pmra} + {pmdec} * {pmdec})"
+        moved = f"{self.years / MAS_IN_DEGREE:.12f} * SQRT({pmra} * {pmra} + {pmdec} * {pmdec})"
         return [cone, f"({distance} <= {radius:.10f} OR {distance} <= {radius:.10f} + {moved})"]
 
 

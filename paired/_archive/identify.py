@@ -15,7 +15,7 @@ from paired._archive.crossmatch import (
 )
 from paired._archive.mirrors import Gaia
 from paired._archive.simbad import match_names
-from paired._core.arrays import Bools, Floats, Ints
+from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, PairedError, warn
 from paired._tables.identifiers import (
     DR2,
@@ -33,7 +33,7 @@ from paired._tables.view import GaiaView
 # Degrees. Even a rough position is closer than this to the star that is named beside it.
 _NAME_TO_POSITION = 1 / 60
 _LEAST_ID = 2**32  # DR3's ids begin above this
-_BY_CHANCE = 0.2  # at most this share of wrong positions have a source within the radius
+_BY_CHANCE = 0.2  # at most this fraction of wrong positions have a source within the radius
 
 
 class NoTargetsError(InputError):
@@ -107,7 +107,7 @@ def read_targets(view: GaiaView, epoch: float | None) -> Targets:
         targets = replace(targets.at(positions, epoch), uses_positions=True)
     elif counters and not columns:
         return counters
-    _tell_of_dr4_ids(targets, view)
+    _warn_of_dr4_ids(targets, view)
     # A column of ids may be blank, but "id" with 1, 2, 3 names no stars.
     is_meant = any(catalogue or name == layout.get("name") for name, catalogue in candidates)
     if positions is None and not columns and len(table) and not is_meant:
@@ -130,8 +130,8 @@ def _checked_by_position(targets: Targets, view: GaiaView, epoch: float | None) 
     return targets
 
 
-def _tell_of_dr4_ids(targets: Targets, view: GaiaView) -> None:
-    """Nothing maps DR4's ids to DR3's, so a star needs a position or another name."""
+def _warn_of_dr4_ids(targets: Targets, view: GaiaView) -> None:
+    """DR4's ids are not looked up, so a star needs a position or another name."""
     is_dr4, has_other = np.zeros(targets.count, bool), ~np.isnan(targets.ra)
     for _, cells in targets.columns:
         is_dr4 |= cells.dr4 > 0
@@ -143,7 +143,10 @@ def _tell_of_dr4_ids(targets: Targets, view: GaiaView) -> None:
     why = f" ({origin.reason})" if origin and repr(name) not in origin.reason else ""
     fact = f"The ids in column {name!r} are Gaia DR4's{why}, and not DR3's."
     if not has_other.any():
-        raise InputError(f"{fact} Give the stars' positions (ra and dec), or their DR3 ids.")
+        raise InputError(
+            f"{fact} Give the stars' positions (ra and dec), or their DR3 ids, which the "
+            "archive's table gaiadr4.dr3_neighbourhood has as dr3_source_id."
+        )
     if lost := np.count_nonzero(is_dr4 & ~has_other):
         warn(f"{fact} {lost:,} of these stars have no position or name, and so are not found.")
     elif not view.layout.other_release:
@@ -158,14 +161,13 @@ def identify(gaia: Gaia, targets: Targets, radius: float) -> tuple[Matches, np.n
     for name, cells in targets.columns:
         is_settled |= _match_ids(gaia, matches, name, cells, ~is_settled, has_position)
     for _, cells in targets.columns:
-        _match_names(gaia, matches, cells.names, ~is_settled & matches.is_open, has_position)
-    rows = np.flatnonzero(~is_settled & matches.is_open & has_position)
+        _match_names(gaia, matches, cells.names, ~is_settled & matches.is_unmatched, has_position)
+    rows = np.flatnonzero(~is_settled & matches.is_unmatched & has_position)
     if len(rows):
         places = (targets.ra[rows], targets.dec[rows], targets.epoch[rows])
         matches.fill(rows, match_positions(gaia, *places, radius))
-        if targets.hours_hint and (found := (~matches.is_open[rows]).sum()) < _BY_CHANCE * len(
-            rows
-        ):
+        found = np.count_nonzero(~matches.is_unmatched[rows])
+        if targets.hours_hint and found < _BY_CHANCE * len(rows):
             warn(f"{found or 'None'} of {len(rows):,} positions matched. {targets.hours_hint}")
 
     stars = gaia.stars(matches.source_id)
@@ -180,41 +182,42 @@ def identify(gaia: Gaia, targets: Targets, radius: float) -> tuple[Matches, np.n
 
 
 def _match_ids(
-    gaia: Gaia, matches: Matches, name: str, cells: Identifiers, is_open: Bools, has_position: Bools
+    gaia: Gaia,
+    matches: Matches,
+    name: str,
+    cells: Identifiers,
+    wanted: Bools,
+    has_position: Bools,
 ) -> Bools:
     """Match one column's Gaia ids, and say which rows that settles, found or not."""
-    rows = np.flatnonzero(is_open & (cells.dr2 > 0))
+    rows = np.flatnonzero(wanted & (cells.dr2 > 0))
     is_settled = cells.dr2 > 0
     if len(rows):
         try:
-            _accept_ids(matches, rows, name, cells.dr2[rows], match_dr2_ids(gaia, cells.dr2[rows]))
+            found = match_dr2_ids(gaia, cells.dr2[rows])
+            matches.fill(rows, check_digits(name, cells.dr2[rows], found))
         except RefusedError as error:
             _fall_back(error, has_position[rows])
             is_settled[:] = False
-    rows = np.flatnonzero(is_open & (cells.dr3 > 0))
+    rows = np.flatnonzero(wanted & (cells.dr3 > 0))
     if len(rows):
         found = Matches.none(len(rows))
         found.source_id[:] = gaia.stars(cells.dr3[rows])["source_id"].clip(min=0)
-        if found.is_open.all() and has_position.any():
+        if found.is_unmatched.all() and has_position.any():
             return is_settled  # Long numbers under a name like "id" were some other survey's.
-        _accept_ids(matches, rows, name, cells.dr3[rows], found)
+        matches.fill(rows, check_digits(name, cells.dr3[rows], found))
     return is_settled | (cells.dr3 > 0)
 
 
-def _accept_ids(matches: Matches, rows: Ints, name: str, given: Ints, found: Matches) -> None:
-    check_digits(name, given, found)
-    matches.fill(rows, found)
-
-
 def _match_names(
-    gaia: Gaia, matches: Matches, names: np.ndarray, is_open: Bools, has_position: Bools
+    gaia: Gaia, matches: Matches, names: np.ndarray, wanted: Bools, has_position: Bools
 ) -> None:
     """Beside a position only a standard name counts: "M1" or "A" may be someone's own label."""
-    rows = np.flatnonzero(is_open & (names != ""))
+    rows = np.flatnonzero(wanted & (names != ""))
     rows = rows[~has_position[rows] | np.array(list(map(is_well_known, names[rows])), bool)]
     if len(rows):
         matches.fill(rows, match_catalogue_names(gaia, names[rows].tolist()))
-    rows = rows[matches.is_open[rows]]
+    rows = rows[matches.is_unmatched[rows]]
     if not len(rows):
         return
     try:

@@ -19,6 +19,7 @@ from paired._core.gaia import RELEASE
 from paired._core.settings import Radius, TableSettings
 from paired._results.attach import attach, flags_column, result_column
 from paired._tables.layout import ERROR, HEAD_ROWS, TRANSITS, Layout
+from paired._tables.matching import MATCH_RADIUS
 from paired._tables.positions import read_epoch, read_radius
 from paired._tables.record import (
     DR3_PREFIX,
@@ -42,7 +43,6 @@ from paired._tables.schema import (
 from paired._tables.values import read_numbers
 from paired._tables.view import GaiaView
 
-_MATCH_RADIUS = "2 arcsec"
 _WIDEST_MATCH = "1 arcmin"
 _ROWS_CHECKED = 1000
 # A table's own id and position say which star is meant, so they are never replaced.
@@ -99,7 +99,7 @@ def add_gaia(table: Table, settings: TableSettings) -> Table:
     if origin:
         source["replaces"] = origin.release
         if targets.uses_positions or not view.absent([ERROR]):
-            _tell_of_release(origin, targets)
+            _warn_of_release(origin, targets)
     return attach(table, added, step=GAIA_STEP, settings=source, overwrite=overwrite)
 
 
@@ -146,8 +146,9 @@ def check_unsure(view: GaiaView, settings: TableSettings) -> Layout:
 
 def read_match_radius(radius: "Radius | None") -> float:
     """The ``radius`` of a match by position, in degrees."""
-    given = _MATCH_RADIUS if radius is None else radius
-    return read_radius(given, bare_unit="arcsec", most=_WIDEST_MATCH)
+    if radius is None:
+        return MATCH_RADIUS
+    return read_radius(radius, bare_unit="arcsec", most=_WIDEST_MATCH)
 
 
 def _read_match(settings: TableSettings) -> tuple[float, float | None]:
@@ -200,7 +201,7 @@ def _replacing_release(view: GaiaView, origin: Origin, overwrite: bool) -> list[
     return names + [name for name in _VALUE_COLUMNS if name in layout.objections]
 
 
-def _tell_of_release(origin: Origin, targets: Targets) -> None:
+def _warn_of_release(origin: Origin, targets: Targets) -> None:
     if origin.release != DR2 or not origin.is_firm:
         by_position = targets.uses_positions and origin.release != DR2
         warn(

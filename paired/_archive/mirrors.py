@@ -39,13 +39,26 @@ _VIZIER_NAMES = {name: GAIA_COLUMNS[name].aliases[0] for name in STAR_COLUMNS} |
 }
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 _NEGATIVE_ARGUMENT = re.compile(r"(?<=, )-([\d.]+)(?=,)")
-# Below this, in km/s, an error's third decimal can be over 5% of the variance.
-_SMALL_ERROR = 0.25
-_ERRORS_TO_TELL_ROUNDING = 5
+# By column: the decimals that VizieR keeps, the value below which the loss matters, and why.
+_ROUNDINGS = {
+    # There an error's third decimal can be over 5% of the variance.
+    "radial_velocity_error": (
+        2,
+        0.25,
+        "velocity errors to 0.01 km/s. That shifts the p-value of a star with an error under "
+        "0.25 km/s",
+    ),
+    "rv_chisq_pvalue": (
+        6,
+        5e-7,
+        "rv_chisq_pvalue to six decimals. That can change the verdict of a star for which it is 0",
+    ),
+}
+_VALUES_TO_TELL_ROUNDING = 5
 
 
 @dataclass(frozen=True)
-class Terms:
+class Limits:
     """A service's limits and quirks. The defaults are safe where they are unknown."""
 
     job_seconds: float = FOREVER  # how long an asynchronous job may run
@@ -64,10 +77,10 @@ class Mirror:
     url: str
     table: str = RELEASE.source_table
     schema: str | None = RELEASE.schema
-    terms: Terms = field(default_factory=Terms)
+    limits: Limits = field(default_factory=Limits)
     # Only one form uses the index. Where it is unknown each is tried; none means Q3C's functions.
     shapes: tuple[Shape, ...] = ("point", "circle")
-    may_round_errors: bool = False
+    may_round: bool = False
     takes_password: bool = True
     variables: str | None = None  # how the environment's names for its credentials begin
 
@@ -77,24 +90,22 @@ class Mirror:
         return bool(self.shapes)
 
     def usual_columns(self) -> dict[str, str]:
-        """What `spell_columns` should find, for showing a query without asking the service."""
-        return spell_columns(
-            _VIZIER_NAMES.values() if self.table == _VIZIER_TABLE else STAR_COLUMNS
-        )
+        """What `column_adql` should find, for showing a query without asking the service."""
+        return column_adql(_VIZIER_NAMES.values() if self.table == _VIZIER_TABLE else STAR_COLUMNS)
 
 
 # docs/services.rst gives the source of each fact.
 MIRRORS = {
     "esa": Mirror(
         "https://gea.esac.esa.int/tap-server/tap",
-        terms=Terms(job_seconds=60, signed_in_job_seconds=7200, cuts_at_max_rows=True),
+        limits=Limits(job_seconds=60, signed_in_job_seconds=7200, cuts_at_max_rows=True),
         shapes=("circle",),
         variables="PAIRED_ESA",
     ),
     "ari": Mirror("https://gaia.ari.uni-heidelberg.de/tap", takes_password=False),
     "aip": Mirror(
         "https://gaia.aip.de/tap",
-        terms=Terms(300, 300, {"QUEUE": "5m"}, cuts_at_max_rows=True, fails_when_slow=True),
+        limits=Limits(300, 300, {"QUEUE": "5m"}, cuts_at_max_rows=True, fails_when_slow=True),
         shapes=("point",),
         takes_password=False,
         variables="PAIRED_AIP",
@@ -110,12 +121,12 @@ MIRRORS = {
         "https://tapvizier.cds.unistra.fr/TAPVizieR/tap",
         _VIZIER_TABLE,
         schema=None,
-        may_round_errors=True,
+        may_round=True,
         takes_password=False,
     ),
 }
 
-SIMBAD_TERMS = Terms(
+SIMBAD_LIMITS = Limits(
     seconds_between_requests=0.25,  # above five or six a second, it blocks the host for an hour
     elsewhere="set paired.conf.simbad_url to its mirror at simbad.harvard.edu",
 )
@@ -143,7 +154,7 @@ def choose_mirror(tap_url: str | None) -> Mirror:
     return replace(mirror, table=table or mirror.table)
 
 
-def spell_columns(available: Iterable[str]) -> dict[str, str]:
+def column_adql(available: Iterable[str]) -> dict[str, str]:
     """The ADQL for each Gaia column that a table with these columns has."""
     have = {name.strip('"').lower() for name in available}
     if "source_id" in have:
@@ -239,12 +250,12 @@ class Gaia(Client):
         here = _address(self.mirror.url)
         others = [name for name, mirror in MIRRORS.items() if _address(mirror.url) != here]
         elsewhere = f"use another mirror: --tap-url (tap_url=) {', '.join(others)}"
-        terms = replace(self.mirror.terms, elsewhere=elsewhere)
-        service = Service(self.mirror.url, "The Gaia archive", terms, self.account, retries)
+        limits = replace(self.mirror.limits, elsewhere=elsewhere)
+        service = Service(self.mirror.url, "The Gaia archive", limits, self.account, retries)
         super().__init__(service, self.mirror.table)
         # Matching asks for a star more than once. Sorted by id, and 0 stands for no star.
         self._known_ids, self._known_stars = np.zeros(1, np.int64), blank_stars(1)
-        self._has_warned_of_rounding = False
+        self._rounded: set[str] = set()  # columns that have been warned of
 
     @cached_property
     def columns(self) -> dict[str, str]:
@@ -264,7 +275,7 @@ class Gaia(Client):
                 is_whole = set(STAR_COLUMNS) <= set(self.usable_columns(names))
                 stored = "\n".join(names).encode()
                 cache.put({table: stored}, FOREVER if is_whole else DAY)
-        return spell_columns(stored.decode().split("\n"))
+        return column_adql(stored.decode().split("\n"))
 
     def fetch(self, query: Query, *, may_take_long: bool = True) -> np.ndarray:
         """One query's rows, past the cache."""
@@ -278,24 +289,24 @@ class Gaia(Client):
         return super().fetch(replace(query, source=source), may_take_long=may_take_long)
 
     def check_rounding(self, stars: np.ndarray) -> None:
-        """Warn, once, if the velocity errors have two decimals and that matters."""
-        errors = stars["radial_velocity_error"][np.isfinite(stars["radial_velocity_error"])]
-        can_tell = (
-            self.mirror.may_round_errors or len(np.unique(errors)) >= _ERRORS_TO_TELL_ROUNDING
-        )
-        small = np.count_nonzero(errors < _SMALL_ERROR)
-        is_rounded = np.allclose(errors, errors.astype(float).round(2), rtol=2e-7, atol=0)
-        if can_tell and small and is_rounded and not self._has_warned_of_rounding:
-            self._has_warned_of_rounding = True
-            warn(
-                f"{self.service.title} rounds velocity errors to 0.01 km/s. That shifts the "
-                f"p-value of a star with an error under {_SMALL_ERROR} km/s ({small:,} here). For "
-                "all the digits use --tap-url esa, ari or aip (tap_url=)."
-            )
+        """Warn, once for each column, if its values have lost digits that matter."""
+        for name, (decimals, small, loss) in _ROUNDINGS.items():
+            values = stars[name][np.isfinite(stars[name])]
+            affected = np.count_nonzero(values < small)
+            if not affected or name in self._rounded:
+                continue
+            telling = np.unique(values[values % 1 > 0]).astype(float)
+            can_tell = self.mirror.may_round or len(telling) >= _VALUES_TO_TELL_ROUNDING
+            if can_tell and np.allclose(telling, telling.round(decimals), rtol=2e-7, atol=0):
+                self._rounded.add(name)
+                warn(
+                    f"{self.service.title} rounds {loss} ({affected:,} here). For all the digits "
+                    "use --tap-url esa, ari or aip (tap_url=)."
+                )
 
     def usable_columns(self, names: Iterable[str]) -> dict[str, str]:
         """As `columns`, for a table with these; it is refused if its stars cannot be scored."""
-        columns = spell_columns(names)
+        columns = column_adql(names)
         self.require(("source_id", *REQUIRED_COLUMNS), columns)
         return columns
 

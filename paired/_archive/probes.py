@@ -11,15 +11,15 @@ from paired._archive.adql import MAX_ROWS, UPLOAD_NAME, Key, Lookup, Query
 from paired._archive.client import Client
 from paired._archive.crossmatch import cone_lookup, dr2_lookup, neighbour_lookups, position_keys
 from paired._archive.mirrors import STAR_COLUMNS, Gaia, star_fields, star_lookup
-from paired._archive.simbad import GAIA_NAMES, POSITIONS, open_simbad, spell_name
+from paired._archive.simbad import GAIA_NAMES, POSITIONS, name_variants, open_simbad
 from paired._archive.sweeps import cone_query, orbit_query, sample_query
 from paired._core.errors import InputError, PairedError
 from paired._core.gaia import RELEASE
 from paired._noise import cells
 from paired._tables.identifiers import Identifiers
+from paired._tables.matching import MATCH_RADIUS
 from paired._tables.positions import UNSTATED_EPOCHS, Positions, take_positions
 
-_USUAL_RADIUS = 2 / 3600
 _USUAL_YEARS = RELEASE.epoch - UNSTATED_EPOCHS[0]
 # Barnard's star, in each catalogue.
 _ID = 4472832130942575872
@@ -52,11 +52,11 @@ def targets_payload(gaia: Gaia, targets: Identifiers) -> Payload:
         steps.append((dr2_lookup(gaia), targets.dr2[targets.dr2 > 0].tolist()))
     steps.append((star_lookup(gaia.sources, columns), targets.dr3[targets.dr3 > 0].tolist()))
     steps += [(lookup, list(keys.values())) for lookup, keys in neighbour_lookups(gaia, names)]
-    steps.append((GAIA_NAMES, [spelling for name in names for spelling in spell_name(name)]))
+    steps.append((GAIA_NAMES, [spelling for name in names for spelling in name_variants(name)]))
     if positions is not None:
         placed = np.isfinite(positions.ra)
         keys = position_keys(positions.ra[placed], positions.dec[placed])
-        steps.append((cone_lookup(gaia, columns, _USUAL_RADIUS, _USUAL_YEARS), keys))
+        steps.append((cone_lookup(gaia, columns, MATCH_RADIUS, _USUAL_YEARS), keys))
     for lookup, wanted in steps:
         if distinct := sorted(set(wanted)):
             if distinct[1:] and (forms := lookup.upload_forms()):
@@ -161,14 +161,14 @@ def _try_ids(checkup: Checkup, gaia: Gaia, ids: list[int]) -> None:
 
 def _try_positions(checkup: Checkup, gaia: Gaia, stars: np.ndarray) -> None:
     ids, keys = stars["source_id"].tolist(), position_keys(stars["ra"], stars["dec"])
-    lookup = cone_lookup(gaia, gaia.columns, _USUAL_RADIUS, _USUAL_YEARS)
+    lookup = cone_lookup(gaia, gaia.columns, MATCH_RADIUS, _USUAL_YEARS)
     some = slice(lookup.inline_size)
     checkup.fetch("positions, listed", lookup.inline(keys[some]), ids[some], is_vital=True)
     for shape, form in zip(gaia.mirror.shapes, lookup.upload_forms(), strict=True):
         # The wrong form searches the whole catalogue, so it is spared where it can be.
         if checkup.fetch(f"positions, uploaded (Gaia as {shape})", form(keys), ids):
             break
-    region = cone_query(gaia, gaia.columns, *_IN_THE_SOUTH, 5 * _USUAL_RADIUS)
+    region = cone_query(gaia, gaia.columns, *_IN_THE_SOUTH, 5 * MATCH_RADIUS)
     checkup.fetch("a southern region", region, is_vital=True)
 
 

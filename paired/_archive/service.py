@@ -30,7 +30,7 @@ from paired._archive.adql import (
     read_reply,
     to_records,
 )
-from paired._archive.mirrors import Account, Terms
+from paired._archive.mirrors import Account, Limits
 from paired._archive.session import (
     OUT_OF_TIME,
     BrokenReplyError,
@@ -55,7 +55,7 @@ class Service:
     """A TAP service, and what we have learnt of its limits. Without `retries` it never waits."""
 
     def __init__(
-        self, url: str, title: str, terms: Terms, account: Account | None = None, retries: int = 3
+        self, url: str, title: str, limits: Limits, account: Account | None = None, retries: int = 3
     ) -> None:
         self.address = http.hide_passwords(url).rstrip("/")
         if not re.match(r"https?://[^/\s]", url, re.I):
@@ -63,11 +63,11 @@ class Service:
                 f"{title} needs a URL that begins with https://, not {self.address!r}."
             )
         self.title = f"{title} at {self.address}"
-        self._url, self._terms = url.rstrip("/"), terms
-        self._session = TapSession(self.title, terms, account, retries)
+        self._url, self._limits = url.rstrip("/"), limits
+        self._session = TapSession(self.title, limits, account, retries)
         self._longest_reply = 0
         self._needs_jobs = False
-        self._job_seconds = terms.signed_in_job_seconds if account else terms.job_seconds
+        self._job_seconds = limits.signed_in_job_seconds if account else limits.job_seconds
 
     def close(self) -> None:
         """Hang up."""
@@ -111,11 +111,11 @@ class Service:
         if len(rows) < max(self._longest_reply, 1):
             return False
         self._longest_reply = len(rows)
-        if self._terms.cuts_at_max_rows and len(rows) >= MAX_ROWS:
+        if self._limits.cuts_at_max_rows and len(rows) >= MAX_ROWS:
             return True
         # Counting is as much work as the query, and a limit that has changed is still round.
         is_round = len(rows) % 100 == 0 or (len(rows) > 100 and len(rows).bit_count() == 1)
-        if self._terms.cuts_at_max_rows and not is_round:
+        if self._limits.cuts_at_max_rows and not is_round:
             return False
         whole, known = (query, len(rows)) if query.remainder is None else (query.remainder(rows), 0)
         try:
@@ -155,7 +155,7 @@ class Service:
                 return self._parse(self._submit("sync", adql, upload), may_overflow)
             return self._parse(self._submit("sync", adql, upload), may_overflow)
         except (BrokenReplyError, ServerFaultError) as error:
-            if self._terms.fails_when_slow:
+            if self._limits.fails_when_slow:
                 raise TooSlowError(str(error)) from None
             raise
 
@@ -169,7 +169,7 @@ class Service:
         query = TAPQuery(
             self._url, adql, mode=mode, maxrec=MAX_ROWS, uploads=uploads, session=self._session
         )
-        query.update(self._terms.job_options if mode == "async" else {})
+        query.update(self._limits.job_options if mode == "async" else {})
         return cast(requests.Response, query.submit())
 
     def _run_job(self, adql: str, upload: Table | None) -> requests.Response:

@@ -17,7 +17,7 @@ import urllib3
 from urllib3 import BaseHTTPResponse
 
 from paired._archive.adql import DroppedError, RefusedError, TooLongError, TooSlowError
-from paired._archive.mirrors import Account, Terms
+from paired._archive.mirrors import Account, Limits
 from paired._core import http
 from paired._core.errors import PairedError
 from paired._core.http import describe_failure, describe_status, hide_passwords, timed_out
@@ -46,10 +46,10 @@ class ServerFaultError(RefusedError):
 class TapSession(http.Session):
     """Requests to one TAP service, signed in with `account`."""
 
-    def __init__(self, title: str, terms: Terms, account: Account | None, retries: int) -> None:
-        super().__init__(title, retries=retries, elsewhere=terms.elsewhere)
-        self.advice = f"Try later (what was fetched is kept), or {terms.elsewhere}."
-        self._interval, self._began = terms.seconds_between_requests, 0.0
+    def __init__(self, title: str, limits: Limits, account: Account | None, retries: int) -> None:
+        super().__init__(title, retries=retries, elsewhere=limits.elsewhere)
+        self.advice = f"Try later (what was fetched is kept), or {limits.elsewhere}."
+        self._interval, self._began = limits.seconds_between_requests, 0.0
         if account is not None:
             self.cookies.update(account.cookies)
             self.headers.update(account.headers)

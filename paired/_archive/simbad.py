@@ -9,7 +9,7 @@ import numpy as np
 from paired._archive.adql import Lookup, RefusedError
 from paired._archive.client import DAY, Client
 from paired._archive.crossmatch import Matches, match_dr2_ids
-from paired._archive.mirrors import SIMBAD_TERMS, Gaia
+from paired._archive.mirrors import SIMBAD_LIMITS, Gaia
 from paired._core.arrays import Ints
 from paired._core.errors import warn
 from paired._core.settings import conf
@@ -48,7 +48,7 @@ def open_simbad(retries: int = 3) -> Client:
     from paired._archive.service import Service
 
     return Client(
-        Service(conf.simbad_url, "SIMBAD", SIMBAD_TERMS, retries=retries), "ident", _CACHE_SECONDS
+        Service(conf.simbad_url, "SIMBAD", SIMBAD_LIMITS, retries=retries), "ident", _CACHE_SECONDS
     )
 
 
@@ -61,12 +61,12 @@ def match_names(gaia: Gaia, names: Sequence[str]) -> Matches:
     matches = _match_as_written(gaia, names)
     others = {
         row: names[row][: found.start(1)] + found[1].swapcase() + names[row][found.end(1) :]
-        for row in np.flatnonzero(matches.is_open).tolist()
+        for row in np.flatnonzero(matches.is_unmatched).tolist()
         if (found := _LATIN_LETTER.fullmatch(names[row]))
     }
     if others:
         guesses = _match_as_written(gaia, list(others.values()))
-        guesses.is_doubtful[:] = ~guesses.is_open
+        guesses.is_doubtful[:] = ~guesses.is_unmatched
         matches.fill(np.array(list(others)), guesses)
     return matches
 
@@ -81,7 +81,7 @@ def _match_as_written(gaia: Gaia, names: Sequence[str]) -> Matches:
     )
     matches = Matches.best(len(names), target[dr3 > 0], dr3[dr3 > 0])
     older = Matches.best(len(names), target[dr2 > 0], dr2[dr2 > 0])
-    only_older = np.flatnonzero(matches.is_open & ~older.is_open)
+    only_older = np.flatnonzero(matches.is_unmatched & ~older.is_unmatched)
     if len(only_older):
         try:
             matches.fill(only_older, match_dr2_ids(gaia, older.source_id[only_older]))
@@ -98,7 +98,7 @@ def locate(name: str) -> Positions | None:
     return Positions(rows["ra"], rows["dec"]) if len(rows) else None
 
 
-def spell_name(name: str) -> list[str]:
+def name_variants(name: str) -> list[str]:
     """What to ask SIMBAD for, likeliest first. Nothing, if it cannot have the name."""
     name = " ".join("".join(map(_in_ascii, name)).split())
     if not (0 < len(name) <= _LONGEST_NAME and name.isascii() and name.isprintable()):
@@ -126,7 +126,9 @@ def _in_ascii(character: str) -> str:
 
 def _look_up(lookup: Lookup, names: Sequence[str]) -> tuple[Ints, np.ndarray]:
     """The rows of the first spelling of each name that has any."""
-    spellings = [(row, spelling) for row, name in enumerate(names) for spelling in spell_name(name)]
+    spellings = [
+        (row, spelling) for row, name in enumerate(names) for spelling in name_variants(name)
+    ]
     with open_simbad() as simbad:
         places, rows = simbad.look_up(lookup, [spelling for _, spelling in spellings], "Names")
     target = np.array([row for row, _ in spellings], np.int64)[places]

@@ -7,12 +7,14 @@ import numpy as np
 from astropy.table import Column, Table
 
 from paired._archive.adql import Query, RefusedError
-from paired._archive.crossmatch import inside
+from paired._archive.crossmatch import cone_condition
 from paired._archive.mirrors import Gaia, Shape, as_stars, blank_stars, gaia_columns, star_fields
 from paired._core.arrays import Bools, Ints
 from paired._core.errors import InputError, PairedError
 from paired._core.gaia import MIN_TRANSITS, RELEASE
 from paired._core.runtime import progress_bar
+from paired._noise import cells
+from paired._noise.grid import COLOUR_RANGE, G_RANGE, SPLIT_COLOUR
 from paired._results.attach import result_column
 from paired._tables.positions import Positions, unit_vectors
 from paired._tables.schema import SCORED_COLUMNS
@@ -32,7 +34,7 @@ _ELEMENTS = {
 STARS_PER_CELL = 2000
 
 _COLUMNS = ("source_id", *SCORED_COLUMNS)
-# ESA is said to search 60,000 rows a second, and may allow 10 s. Slices double while they succeed.
+# ESA is said to search 60,000 rows a second, for up to 60 s. Slices double while they succeed.
 _FIRST_SLICE = 250_000
 
 
@@ -68,7 +70,7 @@ def cone_query(
 ) -> Query:
     """The query for one whole cone."""
     shape: Shape | None = "point" if gaia.mirror.has_geometry else None
-    circle = inside(columns, f"{ra:.10f}", f"{dec:.10f}", radius, shape)
+    circle = cone_condition(columns, f"{ra:.10f}", f"{dec:.10f}", radius, shape)
     return Query(star_fields(columns), f"FROM {gaia.sources} WHERE {circle}")
 
 
@@ -130,8 +132,6 @@ def calibration_sample(
     are followed through the whole catalogue. Red dwarfs, taken here as fainter than an absolute G
     of 5, have cells of their own, or giants would crowd them out.
     """
-    from paired._noise import cells
-
     counts = np.zeros((2, cells.COUNT), np.int64)  # of the other stars, and of red dwarfs
     with Gaia(tap_url) as gaia, progress_bar(RELEASE.source_count, "Searching", "rows") as bar:
         gaia.require(("random_index", "parallax"))
@@ -143,7 +143,7 @@ def calibration_sample(
         for end, rows in gaia.sweep(between, 0, RELEASE.source_count, _FIRST_SLICE):
             bar.update(end - start)
             start = end
-            gaia.check_rounding(rows)
+            gaia.check_rounding(as_stars(rows))
             if len(stars := _fill_cells(rows, counts.reshape(-1), per_cell)):
                 yield Table(gaia_columns(as_stars(stars), _COLUMNS), copy=False)
 
@@ -158,9 +158,6 @@ def sample_query(gaia: Gaia, start: int, stop: int, is_full: Bools) -> Query:
 
 def _fill_cells(rows: np.ndarray, counts: Ints, per_cell: int) -> np.ndarray:
     """Those of the stars that their cells have room for. They are added to the counts."""
-    from paired._noise import cells
-    from paired._noise.grid import SPLIT_COLOUR
-
     rows = rows[cells.in_range(rows["bp_rp"], rows["phot_g_mean_mag"])]
     colour, g = rows["bp_rp"].astype(float), rows["phot_g_mean_mag"].astype(float)
     is_red_dwarf = (colour > SPLIT_COLOUR) & (rows["parallax"] > 10 ** (3 - 0.2 * g))
@@ -174,12 +171,9 @@ def _fill_cells(rows: np.ndarray, counts: Ints, per_cell: int) -> np.ndarray:
 
 def _in_thin_cell(columns: Mapping[str, str], is_full: Bools) -> str:
     """ADQL for being usable, on the map, and in none of the full cells."""
-    from paired._noise.cells import SHAPE, STEPS
-    from paired._noise.grid import COLOUR_RANGE, G_RANGE, SPLIT_COLOUR
-
     colour, g, parallax = (columns[name] for name in ("bp_rp", "phot_g_mean_mag", "parallax"))
-    row = f"FLOOR(({colour} + {-COLOUR_RANGE[0]}) / {STEPS[0]})"
-    cell = f"{row} * {SHAPE[1]} + FLOOR(({g} - {G_RANGE[0]}) / {STEPS[1]})"
+    row = f"FLOOR(({colour} + {-COLOUR_RANGE[0]}) / {cells.STEPS[0]})"
+    cell = f"{row} * {cells.SHAPE[1]} + FLOOR(({g} - {G_RANGE[0]}) / {cells.STEPS[1]})"
     at_absolute_5 = f"POWER(10.0, 3.0 - 0.2 * {g})"
     # For each row of `is_full`: being a star of the other kind.
     exempt = (

@@ -9,17 +9,20 @@ import re
 import shutil
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import Any
 
 import numpy as np
 from astropy.table import Column, Table
 
 from paired import _files
-from paired._catalog.local import require_room, safe_name
+from paired._catalog.local import require_space, safe_name
 from paired._catalog.store import (
     ENTRY,
     KNOWN_COLUMNS,
@@ -39,7 +42,7 @@ from paired._tables.identifiers import DR3, parse_identifiers
 from paired._tables.schema import GAIA_COLUMNS, list_names, plain_name
 from paired._tables.values import MISSING_WORDS, cell_text, read_numbers, split_mask
 
-ASK = "Choose with --member NAME (member=)."
+CHOOSE = "Choose with --member NAME (member=)."
 
 _TABLE_SUFFIX = re.compile(r"\.(fits?|fts|e?csv|tsv|parquet|parq|pq|h5|hdf5?)(\.gz)?$", re.I)
 _SIMULATED = re.compile(r"simulat|(?<![a-z])(sims?|mocks?|inject[a-z]*)(?![a-z])", re.I)
@@ -112,11 +115,13 @@ def choose_table(
 
     if best is None:
         reasons = " ".join(passed_over[:5]) or f"It holds {list_names(_all_names(files))}."
-        raise InputError(f"Found no catalogue in {', '.join(files)}. {reasons} {ASK}")
+        raise InputError(f"Found no catalogue in {', '.join(files)}. {reasons} {CHOOSE}")
     if len(tied) > 1:
-        raise InputError(f"Each of {', '.join(map(repr, tied))} could be the catalogue. {ASK}")
+        raise InputError(f"Each of {', '.join(map(repr, tied))} could be the catalogue. {CHOOSE}")
     if passed_over and is_cross_match(best.name):
-        raise InputError(f"{best.name!r} may be only part of the catalogue. {passed_over[0]} {ASK}")
+        raise InputError(
+            f"{best.name!r} may be only part of the catalogue. {passed_over[0]} {CHOOSE}"
+        )
     return best
 
 
@@ -161,9 +166,15 @@ def _candidates(
         }
     for number, (name, (path, inner)) in enumerate(entries.items()):
         if inner is not None:
-            path = unzip(path, inner, scratch / f"{number}-{safe_name(inner)}")
-        if is_gzipped_container(path):
-            packed, path = path, gunzip(path, scratch / f"{number}.unpacked", name)
+            # A name of ours: the member's own name and type never reach the file system.
+            target = scratch / f"{number}-{safe_name(inner)}"
+            with _unpacking(repr(name)), zipfile.ZipFile(path) as archive:
+                size = archive.getinfo(inner).file_size
+                path = _copy(partial(archive.open, inner), size, target, inner)
+        if _is_gzipped_container(packed := path):
+            target = scratch / f"{number}.unpacked"
+            with _unpacking(repr(name)):
+                path = _copy(partial(gzip.open, packed), packed.stat().st_size, target, name)
             if inner is not None:
                 packed.unlink()
         yield name, path, len(entries) == 1
@@ -173,10 +184,14 @@ def _entries(files: Mapping[str, Path]) -> dict[str, tuple[Path, str | None]]:
     """Every plain file and zip member by its full name, with the file and the name inside it."""
     entries: dict[str, tuple[Path, str | None]] = {}
     for name, path in files.items():
-        if not is_zip(path):
+        with path.open("rb") as file:
+            is_zip = file.read(4) in (b"PK\3\4", b"PK\5\6") and path.suffix.lower() != ".xlsx"
+        if not is_zip:
             entries[name] = (path, None)
             continue
-        entries |= {f"{name}/{inner}": (path, inner) for inner in zip_members(path)}
+        with _unpacking(str(path)), zipfile.ZipFile(path) as archive:
+            members = [info.filename for info in archive.infolist() if not info.is_dir()]
+        entries |= {f"{name}/{inner}": (path, inner) for inner in members}
     return entries
 
 
@@ -184,57 +199,30 @@ def _all_names(files: Mapping[str, Path]) -> list[str]:
     return [inner or name for name, (_, inner) in _entries(files).items()]
 
 
-def is_zip(path: Path) -> bool:
-    """Whether a file is a zip, and not a workbook."""
-    with path.open("rb") as file:
-        return file.read(4) in (b"PK\3\4", b"PK\5\6") and path.suffix.lower() != ".xlsx"
-
-
-def zip_members(path: Path) -> list[str]:
-    """The names of the files in a zip."""
+@contextmanager
+def _unpacking(what: str) -> Iterator[None]:
     try:
-        with zipfile.ZipFile(path) as archive:
-            return [info.filename for info in archive.infolist() if not info.is_dir()]
-    except zipfile.BadZipFile as error:
-        raise InputError(f"{path} is a damaged or unfinished zip. Fetch it again.") from error
-
-
-def unzip(path: Path, inner: str, target: Path) -> Path:
-    """Copy a member to a name of ours: its own name and type never reach the file system."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            require_room(target.parent, archive.getinfo(inner).file_size, f"Unpacking {inner!r}")
-            with archive.open(inner) as source, target.open("wb") as copy:
-                shutil.copyfileobj(source, copy, _BLOCK_BYTES)
+        yield
     # RuntimeError is zipfile's word for a password or an unknown compression.
     except (*_DAMAGE, zipfile.BadZipFile, RuntimeError) as error:
         raise InputError(
-            f"Cannot unpack {inner!r} from {path}: {error}. Fetch the zip again, or unpack it "
-            "with another program and name the table itself."
+            f"Cannot unpack {what}: {error}. Fetch it again if it is damaged or unfinished, or "
+            "unpack it with another program and name the table itself."
         ) from error
+
+
+def _copy(open_source: Callable[[], Any], size: int, target: Path, name: str) -> Path:
+    require_space(target.parent, size, f"Unpacking {name!r}")
+    with open_source() as source, target.open("wb") as copy:
+        shutil.copyfileobj(source, copy, _BLOCK_BYTES)
     return target
 
 
-def is_gzipped_container(path: Path) -> bool:
+def _is_gzipped_container(path: Path) -> bool:
     """Whether a file is gzipped Parquet or HDF5, which cannot be read as a stream."""
-    try:
-        with gzip.open(path) as file:
-            return file.read(4) in _NEEDS_SEEKING
-    except _DAMAGE:
-        return False
-
-
-def gunzip(path: Path, target: Path, name: str) -> Path:
-    """Write the content of a gzipped file, which the user knows as `name`, to `target`."""
-    require_room(target.parent, path.stat().st_size, f"Unpacking {name!r}")
-    try:
-        with gzip.open(path) as source, target.open("wb") as copy:
-            shutil.copyfileobj(source, copy, _BLOCK_BYTES)
-    except _DAMAGE as error:
-        raise InputError(
-            f"Cannot unpack {name!r}: {error}. Fetch it again if it is cut short or damaged."
-        ) from error
-    return target
+    with suppress(*_DAMAGE), gzip.open(path) as file:
+        return file.read(4) in _NEEDS_SEEKING
+    return False
 
 
 def convert(
@@ -251,7 +239,7 @@ def convert(
     if rows := _files.count_rows(table.path):
         # Two indexes, each of which is on disk twice while it is sorted.
         size = rows * (dtype.itemsize + 4 * ENTRY.itemsize)
-        require_room(target.parent, size, f"The store for {table.name}")
+        require_space(target.parent, size, f"The store for {table.name}")
 
     unreadable: dict[str, str] = {}
     with (

@@ -38,7 +38,7 @@ def size_text(size: float) -> str:
     return f"{size:.0f} bytes"
 
 
-def require_room(folder: Path, size: int, purpose: str) -> None:
+def require_space(folder: Path, size: int, purpose: str) -> None:
     """Refuse a job that the disk cannot hold, before it starts."""
     free = shutil.disk_usage(folder).free
     if free < size:
@@ -49,7 +49,7 @@ def require_room(folder: Path, size: int, purpose: str) -> None:
 
 
 @contextmanager
-def sole_writer(path: Path) -> Iterator[Path]:
+def write_lock(path: Path) -> Iterator[Path]:
     """Wait until no one else is making `path`; yield a scratch folder for making it."""
     from filelock import FileLock, Timeout
 
@@ -92,7 +92,7 @@ def open_store(path: PathLike | None, member: str | None, choices: Choices | Non
     stamp = _stamp(file)
     if store := current_store(target, stamp):
         return store
-    with sole_writer(target) as scratch:
+    with write_lock(target) as scratch:
         if store := current_store(target, stamp):  # another process made it meanwhile
             return store
         if target.exists():

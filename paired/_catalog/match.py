@@ -15,7 +15,7 @@ from paired._catalog.store import (
     KNOWN_COLUMNS,
     PREFIX,
     ZONES,
-    Meaning,
+    ColumnInfo,
     Store,
     expand_runs,
     is_missing,
@@ -27,10 +27,13 @@ from paired._core.flags import Flag
 from paired._core.gaia import RELEASE
 from paired._core.settings import Centre, Choices, Epoch, Radius, TableSettings
 from paired._results.attach import attach, flags_column, result_column
-from paired._tables.identifiers import (
-    LostDigitsError,
-    read_source_ids,
-    why_no_source_ids,
+from paired._tables.identifiers import LostDigitsError, read_source_ids, why_no_source_ids
+from paired._tables.matching import (
+    MAS_IN_DEGREE,
+    MATCH_RADIUS,
+    OTHER_STAR_MAGNITUDES,
+    spreadsheet_rounding,
+    warn_of_spreadsheet,
 )
 from paired._tables.positions import (
     UNSTATED_EPOCHS,
@@ -47,22 +50,17 @@ from paired._tables.view import GaiaView, check_choices
 SEPARATION, RIVALS = f"{PREFIX}separation", f"{PREFIX}rivals"
 
 _ARCSEC = 3600
-_DEFAULT_RADIUS_DEGREES = 2 / _ARCSEC
 _SAME_EPOCH_DEGREES = 0.1 / _ARCSEC  # so close a match shows that the star has not drifted
-_SPREADSHEET_DIGITS = 15
-# As in the archive's match of DR2 ids, a star that differs by more in G is most likely another.
-_OTHER_STAR_MAGNITUDES = 1.0
 _SAME_STAR_MAGNITUDES = 0.05
 _ROUGH_POSITION_DEGREES = 1 / _ARCSEC
 
-_MAS_IN_DEGREE = 3.6e6
 _FETCH_IDS = "Get their Gaia DR3 ids first, with with_gaia() or `paired annotate`."
 
 _MARGIN = 1e-6  # far more than rounding can take from the edge of a cone
 _BATCH = 500_000  # runs or candidates held at once
 
 
-class _Sought(NamedTuple):
+class _Targets(NamedTuple):
     """Each row's id or, only if it has none, its right ascension and declination."""
 
     ids: np.ma.MaskedArray
@@ -90,8 +88,8 @@ def match_table(
     """`table` with the catalogue's columns added. Warnings about a chunk count no rows."""
     radius, epoch, choices = settings.radius, settings.epoch, settings.columns
     check_choices(choices)
-    degrees = _DEFAULT_RADIUS_DEGREES if radius is None else read_radius(radius, bare_unit="arcsec")
-    targets = _read_sought(table, choices, degrees, epoch, is_chunk)
+    degrees = MATCH_RADIUS if radius is None else read_radius(radius, bare_unit="arcsec")
+    targets = _read_targets(table, choices, degrees, epoch, is_chunk)
     matches = _match_positions(store, targets, degrees)
     _match_ids(store, targets.ids, matches)
     if doubtful := np.sum(targets.drifted & ~(matches.separation < _SAME_EPOCH_DEGREES)):
@@ -184,7 +182,7 @@ def _origin(store: Store) -> dict[str, object]:
     return {"source": source["name"], "record": source.get("record"), "rows": len(store)}
 
 
-def _match_positions(store: Store, targets: _Sought, radius: float) -> Hits:
+def _match_positions(store: Store, targets: _Targets, radius: float) -> Hits:
     """The nearest star to either place where a target may be."""
     matches, others = (
         _nearest(store, ra, dec, radius) if np.isfinite(ra).any() else Hits.none(len(ra))
@@ -199,7 +197,7 @@ def _match_positions(store: Store, targets: _Sought, radius: float) -> Hits:
 
 
 def _may_be_neighbour(
-    gaia: GaiaView, targets: _Sought, matches: Hits, records: np.ndarray, radius: float
+    gaia: GaiaView, targets: _Targets, matches: Hits, records: np.ndarray, radius: float
 ) -> Bools:
     """Which matches by position may be to a neighbour of a target that the catalogue lacks.
 
@@ -216,11 +214,11 @@ def _may_be_neighbour(
     # A wide radius says that the positions are rough.
     is_far = separation > 1.001 * max(_ROUGH_POSITION_DEGREES, radius / 2)
     is_far |= targets.drifted & (separation >= _SAME_EPOCH_DEGREES)
-    is_unlike = is_placed & (fainter_by > _OTHER_STAR_MAGNITUDES)
+    is_unlike = is_placed & (fainter_by > OTHER_STAR_MAGNITUDES)
     return is_unlike | (is_far & ~(fainter_by <= _SAME_STAR_MAGNITUDES))
 
 
-def _flags(table: Table, targets: _Sought, is_doubtful: Bools, choices: Choices | None) -> Ints:
+def _flags(table: Table, targets: _Targets, is_doubtful: Bools, choices: Choices | None) -> Ints:
     """The table's flags, with a caution where the match is doubtful."""
     flags = read_flags(table)
     # The archive's look-up sets the same bit, but only on rows to which it gives an id.
@@ -239,31 +237,21 @@ def _match_ids(store: Store, ids: np.ma.MaskedArray, matches: Hits) -> None:
     found = count > 0
     matches.rows[asked[found]] = store.rows_at("source_id", start[found])
     matches.rivals[asked[found]] = count[found] - 1
-    _warn_of_rounded_ids(keys, found)
-
-
-def _warn_of_rounded_ids(ids: Ints, found: Bools) -> None:
-    """Some true ids are round, so only a list with no other kind, and misses, is suspect."""
-    digits = np.searchsorted(10 ** np.arange(19), ids, side="right")
-    is_long = digits > _SPREADSHEET_DIGITS
-    missed = ids[is_long & ~found]
-    if len(missed) and not (ids[is_long] % 10 ** (digits[is_long] - _SPREADSHEET_DIGITS)).any():
-        warn(
-            f"Ids such as {missed[0]} are not in the catalogue, and end in zeros: a spreadsheet "
-            "keeps only 15 digits. Import the original file's ids as text, or match by position "
-            "with --column source_id= (columns={'source_id': None})."
-        )
+    # Some true ids are round, so only a list with no other kind, and misses, is suspect.
+    is_long, is_round = spreadsheet_rounding(keys)
+    if len(missed := keys[is_long & ~found]) and (is_round == is_long).all():
+        warn_of_spreadsheet(f"Ids such as {missed[0]} are not in the catalogue")
 
 
 def _catalog_columns(store: Store, records: np.ndarray) -> dict[str, MaskedColumn]:
     columns = {}
     for name in store.names:
-        meaning = KNOWN_COLUMNS.get(name) or Meaning(name, "stat.value")
+        info = KNOWN_COLUMNS.get(name) or ColumnInfo(name, "stat.value")
         values = records[name].copy()
         columns[PREFIX + name] = result_column(
             values,
-            f"{meaning.description} (published catalogue)",
-            meaning.ucd,
+            f"{info.description} (published catalogue)",
+            info.ucd,
             store.units[name],
             mask=is_missing(values),
         )
@@ -274,9 +262,9 @@ def _separation_column(degrees: Floats, origin: str) -> MaskedColumn:
     return result_column(degrees * _ARCSEC, f"Distance from {origin}", "pos.angDistance", "arcsec")
 
 
-def _read_sought(
+def _read_targets(
     table: Table, choices: Choices | None, radius: float, epoch: "Epoch | None", is_chunk: bool
-) -> _Sought:
+) -> _Targets:
     """The targets of a table, for a search within `radius` degrees."""
     stated_epoch = None if epoch is None else read_epoch(epoch)
     ids, objection = _usable_ids(table, choices)
@@ -296,11 +284,11 @@ def _read_sought(
         ids = np.ma.masked_all(len(table), np.int64)
     place = np.full((2, len(table)), np.nan)
     if positions is None:
-        targets = _Sought(ids, place, place, np.zeros(len(table), bool))
+        targets = _Targets(ids, place, place, np.zeros(len(table), bool))
     else:
         place[:, lacks_id] = positions.ra[lacks_id], positions.dec[lacks_id]
         years = stated_epoch or (np.nan if positions.epoch is None else positions.epoch)
-        targets = _Sought(ids, *_at_catalog_epoch(place, years, GaiaView(table, choices), radius))
+        targets = _Targets(ids, *_at_catalog_epoch(place, years, GaiaView(table, choices), radius))
     # A masked row must not pass for "not in the catalogue" if its star was never looked for.
     unplaced = lacks_id & np.isnan(place).any(axis=0) & (read_flags(table) & Flag.NOT_FOUND == 0)
     if unplaced.any():
@@ -324,8 +312,8 @@ def _usable_ids(table: Table, choices: Choices | None) -> tuple[np.ma.MaskedArra
 def _at_catalog_epoch(
     place: Floats, years: Floats | float, gaia: GaiaView, radius: float
 ) -> tuple[Floats, Floats, Bools]:
-    """The last three fields of `_Sought`, for positions at the epoch `years` (NaN if unstated)."""
-    motion = np.array([gaia["pmra"], gaia["pmdec"]]) / _MAS_IN_DEGREE
+    """The last three fields of `_Targets`, for positions at the epoch `years` (NaN if unstated)."""
+    motion = np.array([gaia["pmra"], gaia["pmdec"]]) / MAS_IN_DEGREE
     speed = np.hypot(*motion)
     interval = np.broadcast_to(RELEASE.epoch - years, speed.shape)
     longest = RELEASE.epoch - UNSTATED_EPOCHS[0]

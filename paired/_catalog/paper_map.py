@@ -1,7 +1,6 @@
 """The paper's own noise map, from a catalogue's table, zip or store."""
 
 from collections.abc import Iterable
-from itertools import combinations_with_replacement
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,7 +12,7 @@ from paired import _files
 from paired._catalog.convert import choose_table, read_in_chunks
 from paired._catalog.local import catalog_folder, existing_file, open_store
 from paired._catalog.store import is_store, known_names
-from paired._core.arrays import Floats
+from paired._core.arrays import Floats, Ints
 from paired._core.errors import InputError, warn
 from paired._core.paths import PathLike
 from paired._core.runtime import progress_bar
@@ -36,8 +35,8 @@ _STIFFNESS, _TENSION = 0.01, 1e-6
 _LEAST_ERROR = 1e-6
 
 
-def map_behind(path: PathLike | None, member: str | None) -> FittedNoise:
-    """Grid the noise columns of a catalogue, without converting it."""
+def recover_noise_map(path: PathLike | None, *, member: str | None = None) -> FittedNoise:
+    """Grid the noise columns of a catalogue, without converting it. None is the downloaded one."""
     file = existing_file(path)
     if is_store(file):
         store = open_store(file, member, None)
@@ -55,88 +54,65 @@ def map_behind(path: PathLike | None, member: str | None) -> FittedNoise:
 
 
 def _regrid(blocks: Iterable[list[Floats]], rows: int | None, name: str) -> FittedNoise:
-    regridder = Regridder()
+    """The map behind the value that each star was given.
+
+    The map interpolates between its nodes: y = A x, with A (stars, nodes). So the nodes' values
+    solve (AᵀA + R) x = Aᵀy, where R is the roughness. Both products are summed block by block.
+    """
+    normal, sums = sparse.csr_array((_NODES, _NODES)), np.zeros((_NODES, 2))
+    counts, sum_of_squares = np.zeros(_NODES, np.int64), 0.0
     with progress_bar(rows, "Reading the catalogue") as bar:
-        for columns in blocks:
-            regridder.add(*columns)
-            bar.update(len(columns[0]))
-    if not regridder.stars:
+        for bp_rp, g, ln_sigma, error in blocks:
+            usable = np.isfinite(ln_sigma) & np.isfinite(error) & (error >= 0)
+            for axis, value in ((_COLOUR, bp_rp), (_G, g)):
+                usable &= (value > axis[1]) & (value < axis[-2])
+            # The error is fitted as its logarithm, which keeps it positive between the stars.
+            values = ln_sigma[usable], np.log(np.maximum(error[usable], _LEAST_ERROR))
+            design, nearest = _bilinear(bp_rp[usable], g[usable])
+            normal += design.T @ design
+            sums += design.T @ np.column_stack(values)
+            counts += np.bincount(nearest, minlength=_NODES)
+            sum_of_squares += np.square(values[0]).sum()
+            bar.update(len(g))
+    if not (stars := int(counts.sum())):
         raise InputError(f"No star of {name} has all of {', '.join(_COLUMNS)}: it holds no map.")
-    grid, misfit = regridder.solve()
-    if misfit > _WORST_MISFIT:
+    ln_sigma, ln_error = splu((normal + _roughness()).tocsc()).solve(sums).T
+    residual = sum_of_squares + ln_sigma @ (normal @ ln_sigma - 2 * sums[:, 0])
+    if (misfit := np.sqrt(max(residual, 0) / stars)) > _WORST_MISFIT:
         warn(
             f"The map misses the rv_ln_uncert of {name} by {misfit:.2f} (rms). The paper's values "
             "depend on colour and magnitude alone, so this may not be its catalogue."
         )
-    return FittedNoise(grid, {"method": "catalog", "inputs": [name], "stars": regridder.stars})
+    grid = _near_stars(counts, ln_sigma.reshape(_SHAPE), ln_error.reshape(_SHAPE))
+    return FittedNoise(grid, {"method": "catalog", "inputs": [name], "stars": stars})
 
 
-class Regridder:
-    """The map behind the value that each star was given: `add` the stars, then `solve`.
+def _bilinear(bp_rp: Floats, g: Floats) -> tuple[sparse.csr_array, Ints]:
+    """Each star's weights on the nodes, (stars, nodes), and its nearest node."""
+    x, row = np.modf((bp_rp - _COLOUR[0]) / (_COLOUR[1] - _COLOUR[0]))
+    y, column = np.modf((g - _G[0]) / (_G[1] - _G[0]))
+    first = (row * len(_G) + column).astype(np.int64)
+    weights = np.column_stack([(1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y]).ravel()
+    nodes, starts = (first[:, None] + _CORNERS).ravel(), len(_CORNERS) * np.arange(len(g) + 1)
+    design = sparse.csr_array((weights, nodes, starts), (len(g), _NODES))
+    return design, first + (x > 0.5) * len(_G) + (y > 0.5)
 
-    The map interpolates between its nodes, so the nodes' values are a linear least-squares problem.
-    Its normal equations are sums over stars, and so can be built a chunk at a time.
-    """
 
-    def __init__(self) -> None:
-        self.stars = 0
-        pairs = combinations_with_replacement(range(len(_CORNERS)), 2)
-        self._products = {pair: np.zeros(_NODES) for pair in pairs}
-        self._sums = np.zeros((_NODES, 2))
-        self._sum_of_squares = 0.0
-        self._counts = np.zeros(_NODES, np.int64)
-
-    def add(self, bp_rp: Floats, g: Floats, ln_sigma: Floats, ln_sigma_err: Floats) -> None:
-        """Count the stars that have all four values."""
-        usable = np.isfinite(ln_sigma) & np.isfinite(ln_sigma_err) & (ln_sigma_err >= 0)
-        for axis, value in ((_COLOUR, bp_rp), (_G, g)):
-            usable &= (value > axis[1]) & (value < axis[-2])
-        x, row = np.modf((bp_rp[usable] - _COLOUR[0]) / (_COLOUR[1] - _COLOUR[0]))
-        y, column = np.modf((g[usable] - _G[0]) / (_G[1] - _G[0]))
-        square = (row * len(_G) + column).astype(np.int64)
-        weights = ((1 - x) * (1 - y), (1 - x) * y, x * (1 - y), x * y)
-        # The error is fitted as its logarithm, which keeps it positive between the stars.
-        values = ln_sigma[usable], np.log(np.maximum(ln_sigma_err[usable], _LEAST_ERROR))
-
-        for (one, other), total in self._products.items():
-            total += np.bincount(square, weights[one] * weights[other], _NODES)
-        for corner, weight in zip(_CORNERS, weights, strict=True):
-            for total, value in zip(self._sums.T, values, strict=True):
-                total += np.bincount(square + corner, weight * value, _NODES)
-        self._sum_of_squares += np.square(values[0]).sum()
-        self._counts += np.bincount(square + (x > 0.5) * len(_G) + (y > 0.5), minlength=_NODES)
-        self.stars += len(square)
-
-    def solve(self) -> tuple[Grid, float]:
-        """The map, and the rms by which it misses the stars' ln σ. There must be a star."""
-        normal = self._normal_matrix()
-        ln_sigma, ln_error = splu((normal + _roughness()).tocsc()).solve(self._sums).T
-        misfit = self._sum_of_squares + ln_sigma @ (normal @ ln_sigma - 2 * self._sums[:, 0])
-
-        stars = ndimage.convolve(self._counts.reshape(_SHAPE), np.ones(_NEARBY), mode="constant")
-        (box,) = ndimage.find_objects((stars > 0).astype(int))
-        ln_sigma, ln_error = (
-            np.where(stars > 0, values.reshape(_SHAPE), np.nan) for values in (ln_sigma, ln_error)
-        )
-        values = {
-            "ln_sigma": ln_sigma,
-            "map_err": np.exp(ln_error),
-            "spread": np.where(stars > 0, 0, np.nan),
-            "stars": stars,
-            "thin": stars < _THIN_STARS,
-        }
-        # The paper has one map for dwarfs and giants.
-        layers = {name: np.stack([value[box]] * 2) for name, value in values.items()}
-        return Grid(_COLOUR[box[0]], _G[box[1]], **layers), np.sqrt(max(misfit, 0) / self.stars)
-
-    def _normal_matrix(self) -> sparse.csr_array:
-        matrix = sparse.csr_array((_NODES, _NODES))
-        for (one, other), total in self._products.items():
-            square = np.flatnonzero(total)
-            nodes = square + _CORNERS[one], square + _CORNERS[other]
-            part = sparse.csr_array((total[square], nodes), matrix.shape)
-            matrix += part if one == other else part + part.T
-        return matrix
+def _near_stars(counts: Ints, ln_sigma: Floats, ln_error: Floats) -> Grid:
+    """The map, cut down to the nodes that have stars nearby."""
+    stars = ndimage.convolve(counts.reshape(_SHAPE), np.ones(_NEARBY), mode="constant")
+    (box,) = ndimage.find_objects((stars > 0).astype(int))
+    zero_or_nan = np.where(stars > 0, 0, np.nan)
+    values = {
+        "ln_sigma": ln_sigma + zero_or_nan,
+        "map_err": np.exp(ln_error + zero_or_nan),
+        "spread": zero_or_nan,
+        "stars": stars,
+        "thin": stars < _THIN_STARS,
+    }
+    # The paper has one map for dwarfs and giants.
+    layers = {name: np.stack([value[box]] * 2) for name, value in values.items()}
+    return Grid(_COLOUR[box[0]], _G[box[1]], **layers)
 
 
 def _roughness() -> sparse.csr_array:

@@ -1,6 +1,6 @@
 """The store: the catalogue's columns in one memory-mapped file, laid out for look-ups.
 
-docs/catalog.rst gives its format. A look-up reads only the pages that it needs, and checks the
+docs/services.rst gives its format. A look-up reads only the pages that it needs, and checks the
 CRC of each, so a damaged store gives an error and never a wrong value.
 """
 
@@ -35,14 +35,12 @@ _RA_STEPS = 1 << 32
 _LONGEST_FOOTER = 1 << 24
 _BLOCK_ROWS = 500_000
 
-_READ_BYTES = 1024 * PAGE_BYTES
-
 ENTRY = np.dtype([("key", KEY), ("row", ROW)])
 
 _MERGE_ENTRIES = 500_000  # held at once, from all the runs together
 
 
-class Meaning(NamedTuple):
+class ColumnInfo(NamedTuple):
     """What a column holds."""
 
     description: str
@@ -51,12 +49,12 @@ class Meaning(NamedTuple):
 
 
 RESULT_COLUMNS = {
-    "rv_ln_uncert": Meaning("ln of the per-transit noise in km/s", "stat.stdev"),
-    "rv_ln_uncert_err": Meaning("Error of rv_ln_uncert", "stat.error"),
-    "rv_pval": Meaning("p-value for a single star", "stat.probability"),
-    "rv_pval_err": Meaning("Error of rv_pval", "stat.error"),
+    "rv_ln_uncert": ColumnInfo("ln of the per-transit noise in km/s", "stat.stdev"),
+    "rv_ln_uncert_err": ColumnInfo("Error of rv_ln_uncert", "stat.error"),
+    "rv_pval": ColumnInfo("p-value for a single star", "stat.probability"),
+    "rv_pval_err": ColumnInfo("Error of rv_pval", "stat.error"),
     **{
-        f"rv_semiamp_p{level}": Meaning(
+        f"rv_semiamp_p{level}": ColumnInfo(
             f"Percentile {level} of the semi-amplitude", "phys.veloc;stat.value", "km / s"
         )
         for level in (5, 16, 50, 84, 95)
@@ -66,10 +64,10 @@ RESULT_COLUMNS = {
 # The published columns have no units, so they come from here.
 KNOWN_COLUMNS = {
     **{
-        name: Meaning(column.description, column.ucd.removesuffix(";meta.main"), column.unit)
+        name: ColumnInfo(column.description, column.ucd.removesuffix(";meta.main"), column.unit)
         for name, column in GAIA_COLUMNS.items()
     },
-    "rv_amplitude_robust": Meaning("Gaia's peak-to-peak velocity", "stat.error", "km / s"),
+    "rv_amplitude_robust": ColumnInfo("Gaia's peak-to-peak velocity", "stat.error", "km / s"),
     **RESULT_COLUMNS,
 }
 
@@ -376,10 +374,8 @@ class StoreWriter:
     def _write_crcs(self) -> int:
         self._file.seek(0)
         crcs = bytearray()
-        while block := memoryview(self._file.read(_READ_BYTES)):
-            starts = range(0, len(block), PAGE_BYTES)
-            pages = [zlib.crc32(block[start : start + PAGE_BYTES]) for start in starts]
-            crcs += np.array(pages, CRC).tobytes()
+        while page := self._file.read(PAGE_BYTES):
+            crcs += zlib.crc32(page).to_bytes(CRC.itemsize, "little")
         offset = self._file.tell()
         self._file.write(crcs)
         return offset

@@ -10,16 +10,16 @@ from urllib.parse import quote, urljoin
 import requests
 import urllib3
 
-from paired._catalog.convert import ASK, could_hold_catalog, is_cross_match, table_stem
+from paired._catalog.convert import CHOOSE, could_hold_catalog, is_cross_match, table_stem
 from paired._catalog.local import (
     build_store,
     catalog_folder,
     current_store,
     downloaded_path,
-    require_room,
+    require_space,
     safe_name,
     size_text,
-    sole_writer,
+    write_lock,
 )
 from paired._catalog.store import Store
 from paired._core.errors import InputError, PairedError, warn
@@ -36,8 +36,9 @@ BY_HAND = (
     "yourself and give it as --catalog FILE or Catalog(path)."
 )
 
+_WEB_PAGE = re.compile(rb"(?is)(\xef\xbb\xbf)?\s*(<!--.*?-->\s*)*<(!doctype html|html|head|body)")
 _BLOCK_BYTES = 1 << 16
-_FRUITLESS_TRIES = 3  # in a row, without getting further than before
+_MOST_STALLS = 3  # in a row, without getting further than before
 _MOST_TRIES = 200
 
 
@@ -80,7 +81,7 @@ def download_store(url: str | None, member: str | None, choices: Choices | None)
         *([file.name, file.size, file.md5] for file in wanted),
     ]
     target, folder = downloaded_path(), catalog_folder() / "downloads"
-    with sole_writer(target) as scratch:
+    with write_lock(target) as scratch:
         if current := current_store(target, stamp):
             return current
         folder.mkdir(exist_ok=True)
@@ -91,7 +92,7 @@ def download_store(url: str | None, member: str | None, choices: Choices | None)
         )
         # The store is uncompressed, so it is seldom smaller than its source.
         store_size = max(file.size for file in wanted)
-        require_room(folder, remaining + store_size, "The download, with its store,")
+        require_space(folder, remaining + store_size, "The download, with its store,")
         files = {file.name: fetch_file(file, folder) for file in wanted}
         try:
             store = build_store(
@@ -116,8 +117,13 @@ def _files_to_fetch(record: Record, member: str | None) -> list[RemoteFile]:
     wanted = [file for file in wanted if not is_cross_match(file.name)] or wanted
     # One table in two formats would have the same columns, so ask before fetching both.
     if not wanted or len({table_stem(file.name) for file in wanted}) < len(wanted):
-        raise InputError(f"Cannot tell which file is the catalogue: Zenodo {record}. {ASK}")
+        raise InputError(f"Cannot tell which file is the catalogue: Zenodo {record}. {CHOOSE}")
     return wanted
+
+
+def check_zenodo(url: str | None = None) -> str:
+    """A line on the catalogue's record, from one small request."""
+    return str(fetch_record(url, retries=0))
 
 
 def fetch_record(url: str | None = None, *, retries: int = 3) -> Record:
@@ -148,12 +154,7 @@ def fetch_record(url: str | None = None, *, retries: int = 3) -> Record:
 
 def is_web_page(start: bytes) -> bool:
     """Whether a reply begins as a maintenance or sign-in page does."""
-    return (
-        re.match(
-            rb"(?is)(\xef\xbb\xbf)?\s*(<!--.*?-->\s*)*<(!doctype html|html|head|body)", start[:2000]
-        )
-        is not None
-    )
+    return _WEB_PAGE.match(start[:2000]) is not None
 
 
 def _parse_record(reply: Any, server: str) -> Record:
@@ -212,13 +213,13 @@ def _fill(part: Path, remote: RemoteFile) -> bool:
     """Request the file until `part` has its full size; say if an earlier run had begun it."""
     part.touch()
     furthest = _size(part)
-    resumed, fruitless, problem = furthest > 0, 0, ""
+    resumed, stalls, problem = furthest > 0, 0, ""
     label = safe_name(remote.name)
     with Session("Zenodo") as session, progress_bar(remote.size, label, "B") as bar:
         for _ in range(_MOST_TRIES):
             if _size(part) >= remote.size:
                 return resumed
-            if fruitless == _FRUITLESS_TRIES:
+            if stalls == _MOST_STALLS:
                 break
             try:
                 _request_rest(session, part, remote, bar)
@@ -227,7 +228,7 @@ def _fill(part: Path, remote: RemoteFile) -> bool:
                 problem = describe_failure(error)
             except OSError as error:
                 raise PairedError(f"Cannot write {part}: {error.strerror}.") from error
-            fruitless = 0 if _size(part) > furthest else fruitless + 1
+            stalls = 0 if _size(part) > furthest else stalls + 1
             furthest = max(furthest, _size(part))
     raise PairedError(
         f"The download of {remote.name!r} stopped at {size_text(_size(part))} of "

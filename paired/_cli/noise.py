@@ -63,7 +63,7 @@ def _fit(arguments: argparse.Namespace) -> None:
         noise_map = _fit_stars(arguments)
     else:
         from paired._api.noise_map import NoiseMap
-        from paired._catalog import recover_noise_map
+        from paired._catalog.paper_map import recover_noise_map
 
         found = recover_noise_map(arguments.catalog or None, member=arguments.member)
         noise_map = NoiseMap(found._grid, found._record)

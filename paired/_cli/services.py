@@ -100,7 +100,7 @@ def add_check(commands: Commands) -> None:
 def _check(arguments: argparse.Namespace) -> int:
     """Print a report that is fit to paste; the status is 1 if any service fails."""
     from paired._archive.probes import check_archive, check_simbad
-    from paired._catalog import check_zenodo
+    from paired._catalog.zenodo import check_zenodo
 
     print(f"paired {__version__}, Python {platform.python_version()}, {platform.platform()}")
     print(", ".join(f"{name} {version(name)}" for name in _LIBRARIES))
@@ -192,7 +192,8 @@ def _open_catalog(arguments: argparse.Namespace) -> "Catalog":
 
 
 def _download(arguments: argparse.Namespace) -> None:
-    from paired._catalog import Catalog, check_zenodo
+    from paired._catalog import Catalog
+    from paired._catalog.zenodo import check_zenodo
 
     if arguments.list:
         print(f"Zenodo {check_zenodo(arguments.zenodo_url)}.")

@@ -32,7 +32,24 @@ _OWN_COLUMNS = {
         "mean_varpi_factor_al",
     },
     # From the draft data model of June 2026.
-    DR4: {"radial_velocity_origin", "external_apparent_grvs", "rv_assumed_sb2", "has_epoch_rvs"},
+    DR4: {
+        *(f"{of}_origin" for of in ("radial_velocity", "vbroad", "astrometry", "g_photometry")),
+        *(f"{of}_origin" for of in ("colour", "ap", "extinction")),
+        *(f"{of}_invalid_reason" for of in ("rv", "vbroad", "grvs_mag")),
+        "external_apparent_grvs",
+        "fraction_double_lined",
+        "fraction_emission_lines",
+        "has_epoch_rvs",
+        "has_systemic_rv",
+        "ipd_frac_high_gof",
+        "rv_assumed_sb2",
+        "rv_single_outlier_probability",
+        "rv_used_in_astrometry",
+        "tentative_parallax_bias",
+        "unreliable_astrometry",
+        "unreliable_g_photometry",
+        "winning_source_id_astro",
+    },
 }
 _VIZIER_DR2_LABELS = {"Source", "Dup", "Rad", "Lum"}
 # The labels of I/355/gaiadr3, some by their beginnings, and what VizieR and X-Match add.

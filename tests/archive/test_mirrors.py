@@ -12,7 +12,7 @@ from astropy.table import Table
 from paired import Flag, Paired, PairedError, PairedWarning, conf
 from paired._archive import calibration_sample
 from paired._archive.mirrors import MIRRORS, choose_mirror
-from tests.archive.proxy import error_reply
+from tests.archive.proxy import error_reply, rewritten
 from tests.archive.truth import add_gaia, assert_true_rows, fetch, field_ids
 from tests.tap_server import sky
 from tests.tap_server.sky import ID
@@ -160,6 +160,29 @@ def test_rounded_errors_get_a_warning_where_they_matter(archive, posing_as, mirr
     for _ in range(2):  # from the cache too
         with pytest.warns(PairedWarning, match=r"rounds velocity errors.*--tap-url esa"):
             fetch(stars["source_id"][errors < 0.24], tap_url=mirror)
+
+
+@pytest.mark.parametrize("mirror", ["vizier", "ari"])
+def test_a_rounded_chi_squared_p_gets_a_warning_where_it_became_0(archive, posing_as, mirror):
+    def serve(values):
+        def change(table):
+            for field in table.fields:
+                if field.name.lower() in ("rvchi2", "rv_chisq_pvalue"):
+                    table.array[field.ID] = values[: len(table.array)]
+
+        Paired.clear_cache()
+        archive.behave = lambda request: rewritten(
+            archive.forward(request.having(QUERY=as_vizier(request.query))), change
+        )
+
+    posing_as(mirror)
+    true = np.append(np.random.default_rng(0).random(len(IDS) - 2), [3e-7, 0])
+    for harmless in (true, true.clip(min=0.1).round(6)):
+        serve(harmless)
+        fetch(IDS, tap_url=mirror)
+    serve(true.round(6))
+    with pytest.warns(PairedWarning, match=r"rounds rv_chisq_pvalue.*\(2 here\).*--tap-url esa"):
+        fetch(IDS, tap_url=mirror)
 
 
 def test_noirlab_may_refuse_negative_numbers_or_drop_their_sign(archive, posing_as):

@@ -19,7 +19,6 @@ from paired import (
     PairedTable,
     PairedWarning,
     __version__,
-    _catalog,
     conf,
 )
 from paired._cli.main import main
@@ -180,7 +179,7 @@ def test_an_interrupted_query_leaves_no_file_and_no_job(broken, tmp_path):
 
 
 def test_check_says_what_works(archive, monkeypatch, capsys):
-    monkeypatch.setattr(_catalog, "check_zenodo", lambda url: "a record")
+    monkeypatch.setattr("paired._catalog.zenodo.check_zenodo", lambda url: "a record")
     archive.misbehave(Reply(b"", 404), lambda request: "/async" in request.path)
     assert main(["check", "--tap-url", archive.url.replace("//", "//me:s3cret@")]) == 0
     report = capsys.readouterr().out
@@ -198,7 +197,7 @@ def test_check_shows_the_query_that_finds_nothing(archive, monkeypatch, capsys):
     def elsewhere(request):
         return archive.forward(request.having(QUERY=request.query.replace("<=", "< -")))
 
-    monkeypatch.setattr(_catalog, "check_zenodo", lambda url: "a record")
+    monkeypatch.setattr("paired._catalog.zenodo.check_zenodo", lambda url: "a record")
     archive.misbehave(Reply(b"", 404), lambda request: "/async" in request.path)
     archive.misbehave(elsewhere, lambda request: "DISTANCE" in request.query)
     assert main(["check"]) == 1

@@ -7,7 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 from paired import Catalog, PairedError, PairedWarning, conf
-from paired._catalog import add_catalog, check_zenodo
+from paired._catalog import add_catalog
+from paired._catalog.zenodo import check_zenodo
 from tests.catalog.simulated import (
     assert_holds,
     authors_archive,

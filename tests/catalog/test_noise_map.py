@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table
 
 from paired import Catalog, NoiseMap, PairedError, PairedWarning, annotate
-from paired._catalog import recover_noise_map
+from paired._catalog.paper_map import recover_noise_map
 from paired._cli.main import main
 from tests.catalog.simulated import authors_archive, brute_pvalue, simulated_catalog, true_noise
 
