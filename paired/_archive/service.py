@@ -15,7 +15,6 @@ import numpy as np
 import requests
 from astropy.io import votable
 from astropy.table import Table
-from pyvo.dal import AsyncTAPJob, DALServiceError, TAPQuery
 
 from paired._archive.adql import (
     MAX_ROWS,
@@ -160,6 +159,8 @@ class Service:
             raise
 
     def _submit(self, mode: str, adql: str, upload: Table | None) -> requests.Response:
+        from pyvo.dal import TAPQuery  # slow to import, and a cached run needs none
+
         uploads = {}
         if upload is not None:
             # AIP keeps all users' uploads in one schema, each under the name that it was given.
@@ -196,6 +197,8 @@ class Service:
 
     def _await(self, url: str) -> str:
         """Run a job to its end, and say why it failed; nothing if it did not."""
+        from pyvo.dal import AsyncTAPJob, DALServiceError
+
         try:
             running = AsyncTAPJob(url, session=self._session).run()
             with suppress(DALServiceError):  # the time is up, or the server has stopped the job

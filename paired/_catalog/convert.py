@@ -10,7 +10,7 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -31,7 +31,6 @@ from paired._catalog.store import (
     is_missing,
     known_names,
     missing_value,
-    sky_keys,
 )
 from paired._core.arrays import Ints
 from paired._core.errors import InputError, warn
@@ -39,7 +38,7 @@ from paired._core.paths import atomic_path
 from paired._core.runtime import progress_bar
 from paired._core.settings import Choices
 from paired._tables.identifiers import DR3, parse_identifiers
-from paired._tables.schema import GAIA_COLUMNS, list_names, plain_name
+from paired._tables.schema import list_names, plain_name
 from paired._tables.values import MISSING_WORDS, cell_text, read_numbers, split_mask
 
 CHOOSE = "Choose with --member NAME (member=)."
@@ -245,20 +244,19 @@ def convert(
     with (
         atomic_path(target) as temporary,
         temporary.open("w+b") as file,
-        # Beside the store, since the system's temporary folder is often small or in memory.
-        TemporaryFile(dir=target.parent) as id_spill,
-        TemporaryFile(dir=target.parent) as sky_spill,
+        ExitStack() as spills,
         progress_bar(rows, "Indexing the catalogue") as bar,
     ):
-        spills = {"source_id": id_spill} | ({"sky": sky_spill} if _has_sky(dtype) else {})
-        writer = StoreWriter(file, dtype, spills)
+        # Beside the store, since the system's temporary folder is often small or in memory.
+        folder = target.parent
+        writer = StoreWriter(file, dtype, lambda: spills.enter_context(TemporaryFile(dir=folder)))
         for chunk in chain([first], chunks):
             records = np.empty(len(chunk), dtype)
             for ours, theirs in names.items():
                 records[ours] = _stored_values(chunk, ours, theirs, dtype[ours])
                 if theirs not in unreadable and (cell := _unreadable(chunk[theirs], records[ours])):
                     unreadable[theirs] = cell
-            writer.add(records, _keys(records))
+            writer.add(records)
             bar.update(len(chunk))
         writer.finish(units, {**source, "name": table.name})
     if unreadable:
@@ -300,12 +298,11 @@ def _stored_names(chunk: Table, source_name: str, choices: Choices | None) -> di
 def _stored_type(name: str, column: Column) -> np.dtype:
     """The file's own type where it can mark a missing value, so that values come back exactly."""
     kind, size = column.dtype.kind, column.dtype.itemsize
-    is_count = name in GAIA_COLUMNS and GAIA_COLUMNS[name].dtype.startswith("i")
     if name == "source_id":
         return np.dtype("<i8")
     if kind == "f":
         return np.dtype("<f4" if size <= 4 else "<f8")
-    if kind in "iub" and (is_count or name not in KNOWN_COLUMNS):
+    if kind in "iub" and (name not in KNOWN_COLUMNS or KNOWN_COLUMNS[name].dtype.startswith("i")):
         return np.dtype(f"<i{min(2 * size, 8) if kind == 'u' else size}")
     return np.dtype("<f8")
 
@@ -340,14 +337,3 @@ def _source_ids(chunk: Table, name: str) -> Ints:
     if cells.dr2.any() or (not cells.dr3.any() and cells.names.any()):
         raise InputError(f"The catalogue's column {name!r} does not hold Gaia DR3 ids.")
     return np.where(cells.dr3 == 0, NO_KEY, cells.dr3)
-
-
-def _has_sky(dtype: np.dtype) -> bool:
-    return {"ra", "dec"} <= set(dtype.names or ())
-
-
-def _keys(records: np.ndarray) -> dict[str, Ints]:
-    keys = {"source_id": records["source_id"].copy()}
-    if _has_sky(records.dtype):
-        keys["sky"] = sky_keys(records["ra"].astype(float), records["dec"].astype(float))
-    return keys

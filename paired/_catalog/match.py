@@ -15,7 +15,6 @@ from paired._catalog.store import (
     KNOWN_COLUMNS,
     PREFIX,
     ZONES,
-    ColumnInfo,
     Store,
     expand_runs,
     is_missing,
@@ -43,7 +42,7 @@ from paired._tables.positions import (
     read_radius,
 )
 from paired._tables.record import FLAGS_COLUMN, read_flags
-from paired._tables.schema import list_names
+from paired._tables.schema import GaiaColumn, list_names
 from paired._tables.values import read_numbers
 from paired._tables.view import GaiaView, check_choices
 
@@ -246,12 +245,12 @@ def _match_ids(store: Store, ids: np.ma.MaskedArray, matches: Hits) -> None:
 def _catalog_columns(store: Store, records: np.ndarray) -> dict[str, MaskedColumn]:
     columns = {}
     for name in store.names:
-        info = KNOWN_COLUMNS.get(name) or ColumnInfo(name, "stat.value")
+        info = KNOWN_COLUMNS.get(name) or GaiaColumn("f8", None, "stat.value", name)
         values = records[name].copy()
         columns[PREFIX + name] = result_column(
             values,
             f"{info.description} (published catalogue)",
-            info.ucd,
+            info.ucd.removesuffix(";meta.main"),
             store.units[name],
             mask=is_missing(values),
         )

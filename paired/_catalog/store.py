@@ -8,16 +8,16 @@ import json
 import mmap
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError
 from paired._core.settings import Choices
-from paired._tables.schema import GAIA_COLUMNS, find_column
+from paired._tables.schema import GAIA_COLUMNS, GaiaColumn, find_column
 
 PREFIX = "catalog_"
 
@@ -39,36 +39,19 @@ ENTRY = np.dtype([("key", KEY), ("row", ROW)])
 
 _MERGE_ENTRIES = 500_000  # held at once, from all the runs together
 
-
-class ColumnInfo(NamedTuple):
-    """What a column holds."""
-
-    description: str
-    ucd: str
-    unit: str | None = None
-
-
-RESULT_COLUMNS = {
-    "rv_ln_uncert": ColumnInfo("ln of the per-transit noise in km/s", "stat.stdev"),
-    "rv_ln_uncert_err": ColumnInfo("Error of rv_ln_uncert", "stat.error"),
-    "rv_pval": ColumnInfo("p-value for a single star", "stat.probability"),
-    "rv_pval_err": ColumnInfo("Error of rv_pval", "stat.error"),
+# The published columns have no units, so they come from here.
+KNOWN_COLUMNS = {
+    **GAIA_COLUMNS,
+    "rv_ln_uncert": GaiaColumn("f8", None, "stat.stdev", "ln of the per-transit noise in km/s"),
+    "rv_ln_uncert_err": GaiaColumn("f8", None, "stat.error", "Error of rv_ln_uncert"),
+    "rv_pval": GaiaColumn("f8", None, "stat.probability", "p-value for a single star"),
+    "rv_pval_err": GaiaColumn("f8", None, "stat.error", "Error of rv_pval"),
     **{
-        f"rv_semiamp_p{level}": ColumnInfo(
-            f"Percentile {level} of the semi-amplitude", "phys.veloc;stat.value", "km / s"
+        f"rv_semiamp_p{level}": GaiaColumn(
+            "f8", "km / s", "phys.veloc;stat.value", f"Percentile {level} of the semi-amplitude"
         )
         for level in (5, 16, 50, 84, 95)
     },
-}
-
-# The published columns have no units, so they come from here.
-KNOWN_COLUMNS = {
-    **{
-        name: ColumnInfo(column.description, column.ucd.removesuffix(";meta.main"), column.unit)
-        for name, column in GAIA_COLUMNS.items()
-    },
-    "rv_amplitude_robust": ColumnInfo("Gaia's peak-to-peak velocity", "stat.error", "km / s"),
-    **RESULT_COLUMNS,
 }
 
 
@@ -328,21 +311,24 @@ class _Run:
 class StoreWriter:
     """Write a store to a file open for update: `add` blocks of records, then `finish`.
 
-    `spills` has an empty temporary file for each index.
+    `new_spill` gives an empty temporary file, in which an index is sorted.
     """
 
-    def __init__(self, file: BinaryIO, dtype: np.dtype, spills: Mapping[str, BinaryIO]) -> None:
+    def __init__(self, file: BinaryIO, dtype: np.dtype, new_spill: Callable[[], BinaryIO]) -> None:
         self._file = file
         self._dtype = dtype
         self._rows = 0
-        self._sorters = {name: IndexSorter(spill) for name, spill in spills.items()}
+        has_sky = {"ra", "dec"} <= set(dtype.names or ())
+        indexes = ("source_id", "sky") if has_sky else ("source_id",)
+        self._sorters = {name: IndexSorter(new_spill()) for name in indexes}
         file.write((MAGIC + b"%d" % STORE_FORMAT).ljust(HEAD_BYTES - 1) + b"\n")
 
-    def add(self, records: np.ndarray, keys: dict[str, Ints]) -> None:
-        """Append records, with their key in each index."""
+    def add(self, records: np.ndarray) -> None:
+        """Append records, and index them."""
         self._file.write(records.view(np.uint8).data)
-        for name, sorter in self._sorters.items():
-            sorter.add(keys[name], self._rows)
+        self._sorters["source_id"].add(records["source_id"].copy(), self._rows)
+        if sky := self._sorters.get("sky"):
+            sky.add(sky_keys(records["ra"].astype(float), records["dec"].astype(float)), self._rows)
         self._rows += len(records)
 
     def finish(self, units: dict[str, str | None], source: dict[str, object]) -> None:
