@@ -8,7 +8,7 @@ import numpy as np
 
 import paired
 from tests.benchmarks.harness import Figure, best_seconds, run_process
-from tests.companions import systems
+from tests.inference import systems
 from tests.reference import companions as reference
 
 STARS, BATCHES, DRAWS = 12, 12, 40_000
@@ -21,13 +21,13 @@ def flagged_stars(count):
     return sky[np.arange(count) % len(sky)]
 
 
-def sample(clues, rng):
+def sample(measured, rng):
     """One star's percentiles from each batch of draws, and from all of them together."""
-    star = systems.reference_star(clues, int(clues.hosts.n_transits))
+    star = systems.reference_star(measured, int(measured.hosts.n_transits))
     batches = []
     for _ in range(BATCHES):
         drawn = reference.draw_systems(star, DRAWS, rng)
-        weight = reference.likelihood(drawn, *systems.measurements(clues))
+        weight = reference.likelihood(drawn, *systems.measurements(measured))
         batches.append([drawn["period"], drawn["mass"], weight])
     each = [reference.percentiles(*batch) for batch in batches]
     return each, reference.percentiles(*np.hstack(batches))
@@ -39,8 +39,8 @@ def measure(folder, scale):
     found = systems.results_of(paired.companions(few))[:, :10]
     ours = best_seconds(lambda: paired.companions(stars), 2) / len(stars)
 
-    clues, rng, start = systems.clues_of(few), np.random.default_rng(0), time.perf_counter()
-    each, pooled = zip(*(sample(clues[row], rng) for row in range(len(few))), strict=True)
+    measured, rng, start = systems.measured_of(few), np.random.default_rng(0), time.perf_counter()
+    each, pooled = zip(*(sample(measured[row], rng) for row in range(len(few))), strict=True)
     of_batch = (time.perf_counter() - start) / (len(few) * BATCHES)
     # The pooled draws' own noise counts against us, so the sampler is asked for too little.
     our_error = np.median(np.abs(np.log(found / pooled)))

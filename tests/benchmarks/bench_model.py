@@ -6,7 +6,6 @@ import numpy as np
 from scipy import stats
 
 import paired
-from paired._model.posterior import COMPILE_FROM
 from tests.benchmarks.harness import Figure, best_seconds
 from tests.reference.semiamplitude import sampled, sum_of_squares
 
@@ -22,7 +21,7 @@ def flagged_stars(count):
 
 
 def measure(folder, scale):
-    count = max(int(100_000 * scale), COMPILE_FROM)
+    count = max(int(100_000 * scale), 20_000)
     *stars, amplitude = flagged_stars(count)
     rng, few = np.random.default_rng(0), np.array(stars).T[:60]
     slow = best_seconds(lambda: [sampled(e, int(n), *rest, rng) for e, n, *rest in few]) / len(few)

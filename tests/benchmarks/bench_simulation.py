@@ -8,7 +8,7 @@ from astropy.table import Table
 
 import paired
 from tests.benchmarks.harness import Figure, best_seconds, run_process
-from tests.simulation import plain
+from tests.reference import plain
 
 PLAIN_BLOCK = 5000  # systems at once: NumPy is quickest while its arrays stay in the cache
 FRACTION_SCRIPT = """
@@ -79,8 +79,7 @@ def measure(folder, scale):
         f"{len(systems):,} systems simulated and scored, against plain NumPy",
         slow / fast,
         at_least=5,
-        detail=f"{fast:.2f} s, once compiled, against {slow:.2f} s; "
-        f"they flag {shares[0]:.2%} and {shares[1]:.2%}",
+        detail=f"{fast:.2f} s against {slow:.2f} s; they flag {shares[0]:.2%} and {shares[1]:.2%}",
     )
     seconds = best_seconds(lambda: paired.simulate(systems, seed=1), 2)
     yield Figure(f"{len(systems):,} systems simulated transit by transit", seconds, "s")

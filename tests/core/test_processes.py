@@ -43,8 +43,6 @@ def test_a_small_table_loads_no_compiler():
 
 def test_first_use_from_several_threads_at_once():
     code = """
-        from paired._model import posterior
-        posterior.COMPILE_FROM = 1
         from concurrent.futures import ThreadPoolExecutor
         with ThreadPoolExecutor(6) as pool:
             print(len({*pool.map(lambda _: median(), range(6)), median()}))
@@ -53,21 +51,24 @@ def test_first_use_from_several_threads_at_once():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-def test_a_forked_child_works_or_says_why_not():
+def test_no_function_loads_jax_and_a_forked_child_works_before_and_after_its_parent():
     code = """
-        import multiprocessing
-        from paired._model import posterior
-        posterior.COMPILE_FROM = 1
-        def in_child():
+        import multiprocessing, sys
+        def everything():
+            sky = paired.simulated_sky(40, seed=0, binary_fraction=0.5)
+            sky["rv_nb_transits"], sky["rv_time_duration"] = 14, 930.0
+            sky.remove_column("rv_visibility_periods_used")
+            paired.companions(sky), paired.vet(sky, period=3), paired.semiamplitude_limits(sky)
+            paired.companion_limits(sky, period=3), paired.completeness(sky, injections=100)
+            paired.binary_fraction(sky), paired.fit(sky[0])
+            paired.semiamplitude([2.0] * 20_000, 20, 0, 0.2, 900)
+            return median(), "jax" in sys.modules
+        def in_child(work):
             with multiprocessing.get_context("fork").Pool(1) as pool:
-                return pool.apply_async(median).get(120)
-        assert in_child() == median()
-        try:
-            in_child()
-        except paired.PairedError as error:
-            print(error)
+                return pool.apply_async(work).get(250)
+        print(len({(in_child(median), False), everything(), in_child(everything)}))
     """
-    assert "get_context('spawn')" in run(code, ANNOTATE)
+    assert run(code, ANNOTATE) == "1"
 
 
 def test_the_suite_refuses_connections_beyond_loopback():

@@ -3,9 +3,13 @@
 import numpy as np
 import pytest
 
-from paired._model import grids
-from paired._model.grids import load_table
-from paired._model.tabulate import amplitude_row, build_tail, likelihood_row
+from paired._core.gaia import RELEASE
+from paired._core.npz import read_array
+from paired._model import motions, semiamplitudes
+from paired._model import paper_grids as grids
+from paired._model.grids import load_table, table_path
+from paired._model.prior import DEFAULT_PRIOR
+from paired._model.tabulate import build_tail, likelihood_row
 from tests.reference.semiamplitude import orbit_shapes
 
 
@@ -32,9 +36,23 @@ def test_the_orbit_table_matches_plain_draws(dof_node, duration_node):
     np.testing.assert_allclose(np.cumsum(counts) / counts.sum(), plain, atol=0.01)
 
 
-def test_the_amplitude_table_is_current():
-    # Rounding moves a few simulated stars between bins, which shows where a node has few.
-    difference = np.abs(
-        amplitude_row(2, 3) - load_table("amplitude")["ln_share_of_amplitude"][2, 3]
-    )
+@pytest.mark.parametrize("node", [(1, 0), (6, 4)])
+def test_the_table_of_motions_is_current(node):
+    packaged = read_array(table_path("motions"), motions.name_of(*node)).astype(int)
+    built = motions.count_orbits(DEFAULT_PRIOR, RELEASE, *node)
+    # An orbit on the edge of a cell may round the other way on another machine.
+    assert np.abs(built - packaged).sum() < 0.002 * packaged.sum()
+
+
+def test_the_wobbles_of_third_stars_are_current():
+    packaged = read_array(table_path("motions"), "third")
+    np.testing.assert_allclose(motions.third_star_cdf(RELEASE), packaged, atol=1e-4)
+
+
+@pytest.mark.parametrize("node", [(2, 1), (7, 4)])
+def test_the_table_of_semiamplitudes_is_current(node):
+    prior = DEFAULT_PRIOR._within(period=semiamplitudes.K_PERIODS)
+    packaged = load_table("semiamplitudes")["ln_k_over_level"][node].astype(float)
+    # Rounding moves a few orbits between bins, which shows where an entry has few.
+    difference = np.abs(semiamplitudes.tabulate(prior, RELEASE, *node) - packaged)
     assert np.quantile(difference, 0.99) < 0.005

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from paired._simulation.astrometry import light_ratio_in_g, sky_scans
-from paired._simulation.systems import light_ratio
+from paired._core.gaia import RELEASE
+from paired._model.scanning import sky_scans
+from paired._model.stellar import light_ratio, light_ratio_in_g
 
 PERCENTILES = (5, 16, 50, 84, 95)
 YEAR, SPEED = 365.2569, 29.7847
@@ -25,6 +26,7 @@ class Star:
     shortest_period: float
     parallax: float
     n_transits: int
+    duration: float
     ln_sigma: float
     ln_sigma_err: float
     ruwe_centre: float
@@ -44,9 +46,28 @@ def draw_masses(primary, size, rng):
         rng.uniform(np.minimum(0.075, primary / 2), primary, size),
         np.exp(rng.uniform(np.log(0.005), np.log(0.075), size)),
         rng.lognormal(np.log(0.6), 0.25, size),
-        np.exp(rng.uniform(np.log(1.2), np.log(30), size)),
+        np.exp(rng.uniform(np.log(1.2), np.log(100), size)),
     ]
     return np.choose(kind, choices), kind == 0, kind >= 2
+
+
+def draw_eccentricities(period, rng):
+    """Tides have rounded most orbits under 10 days, and have lowered the others'."""
+    is_round = rng.random(len(period)) < 0.1 + 0.87 / (1 + (period / 10) ** 4)
+    of_others = 0.95 * rng.beta(1, 1.25 + 8 / period)
+    return np.where(is_round, rng.exponential(0.015, len(period)), of_others)
+
+
+def draw_times(n, duration, size, rng):
+    """Visits at both ends and at random between. Other transits follow one of them within hours."""
+    mean_visits = n / (1 + (n / 20) ** 1.7) ** (1 / 1.7)
+    visits = 2 + rng.binomial(n - 2, (mean_visits - 2) / (n - 2), (size, 1))
+    starts = rng.uniform(-0.5, 0.5, (size, n))
+    starts[:, :2] = -0.5, 0.5
+    starts *= np.reshape(duration, (-1, 1))
+    followed = np.take_along_axis(starts, rng.integers(visits, size=(size, n)), axis=1)
+    delays = rng.choice([106.5, 360, 466.5], (size, n)) / 1440
+    return np.where(np.arange(n) < visits, starts, followed + delays)
 
 
 class Orbits:
@@ -54,7 +75,7 @@ class Orbits:
 
     def __init__(self, period, rng):
         self.period = period
-        self.e = rng.uniform(0, 0.9, len(period)) * (period > 12)
+        self.e = draw_eccentricities(period, rng)
         self.cos_i = rng.uniform(-1, 1, len(period))
         self.phase, self.omega, self.node = rng.uniform(0, 2 * np.pi, (3, len(period)))
 
@@ -68,11 +89,14 @@ class Orbits:
         true = 2 * np.arctan(np.sqrt((1 + e) / (1 - e)) * np.tan(anomaly / 2))
         return 1 - e * np.cos(anomaly), true + self.omega[rows, None]
 
-    def velocities(self, times, total_mass):
-        """Of one star about the other, in km/s, less a constant."""
+    def semiamplitude(self, total_mass):
+        """Of one star about the other, in km/s."""
         speed = SPEED * np.cbrt(total_mass * YEAR / self.period)
-        speed *= np.sqrt((1 - self.cos_i**2) / (1 - self.e**2))
-        return speed[:, None] * np.cos(self._at(slice(None), times)[1])
+        return speed * np.sqrt((1 - self.cos_i**2) / (1 - self.e**2))
+
+    def velocities(self, times, total_mass):
+        """Of one star about the other, less a constant."""
+        return self.semiamplitude(total_mass)[:, None] * np.cos(self._at(slice(None), times)[1])
 
     def along_scan(self, rows, scans):
         distance, angle = self._at(rows, scans.time)
@@ -84,29 +108,36 @@ class Orbits:
         return np.cbrt(total_mass * (self.period / YEAR) ** 2)
 
 
+def measured_velocities(orbits, primary, excess_light, mass, shines, times, rng):
+    """The primary's K, and its velocities as blended lines and Gaia's errors of gain leave them."""
+    total = primary + mass
+    relative = orbits.velocities(times, total)
+    light = light_ratio(primary, mass / primary, excess_light) * shines
+    light *= relative.std(axis=1) < 26 * (0.6 + 0.4 * light)
+    gain = rng.lognormal(0, rng.choice([0.03, 0.3], len(mass), p=[0.85, 0.15]))
+    velocities = relative * (gain * (mass / total - light / (1 + light)))[:, None]
+    return orbits.semiamplitude(total) * mass / total, velocities
+
+
 def draw_systems(star, size, rng):
     """Companions from the prior, each with the signal that it would leave in Gaia's data."""
-    period = draw_periods(np.maximum(star.shortest_period, 10**-0.6), 1e5, size, rng)
+    period = draw_periods(np.maximum(star.shortest_period, 0.25), 1e5, size, rng)
     mass, shines, is_remnant = draw_masses(star.mass, size, rng)
     ratio, total, orbits = mass / star.mass, mass + star.mass, Orbits(period, rng)
-
-    visit = (np.arange(star.n_transits) / 1.6).astype(int)
-    times = rng.uniform(-519, 519, (size, visit[-1] + 1))[:, visit]
-    times[:, 1:] += 0.074 * (visit[1:] == visit[:-1])
-    relative = orbits.velocities(times, total)
-    light = light_ratio(star.mass, ratio, star.excess_light) * shines
-    light *= relative.std(axis=1, ddof=1) < 26 * (0.6 + 0.4 * light)
-    velocities = relative * (mass / total - light / (1 + light))[:, None]
+    times = draw_times(star.n_transits, star.duration, size, rng)
+    k, velocities = measured_velocities(
+        orbits, star.mass, star.excess_light, mass, shines, times, rng
+    )
 
     light = light_ratio_in_g(star.mass, ratio, star.excess_light) * shines
     own = orbits.axis(total) * (mass / total - light / (1 + light))
     outer, third = Orbits(draw_periods(1e3, 1e5, size, rng), rng), rng.uniform(0.1, 1, size)
     light = light_ratio_in_g(1.0, third, 0)
     of_third = outer.axis(star.mass * (1.5 + third)) * (third / (1.5 + third) - light / (1 + light))
-    has_third = (period < 10**2.3) & (rng.random(size) < 0.25)
+    has_third = (period < 200) & (rng.random(size) < 0.25)
 
-    wobble, place = np.empty(size), rng.integers(len(sky_scans()), size=size)
-    for index, scans in enumerate(sky_scans()):
+    wobble, place = np.empty(size), rng.integers(len(sky_scans(RELEASE)), size=size)
+    for index, scans in enumerate(sky_scans(RELEASE)):
         rows = np.flatnonzero(place == index)
         moved = own[rows, None] * orbits.along_scan(rows, scans)
         triples = rows[has_third[rows]]
@@ -126,6 +157,7 @@ def draw_systems(star, size, rng):
     return {
         "period": period,
         "mass": mass,
+        "semiamp": k,
         "too_massive": is_remnant & (would_shine * 10 ** (-0.4 * star.excess_light) > 0.2),
         "velocities": velocities,
         "sigma": rng.lognormal(star.ln_sigma, star.ln_sigma_err, size),

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import paired
-from paired._simulation import transits
-from tests.simulation import real_stars
+from paired._model import calibration
+from tests.inference import real_stars
 
 
 def test_drawn_transits_follow_the_real_ones(real_data):
     n = real_stars.real_transits(real_data)
-    assert n.mean() == pytest.approx(transits.MEAN_TRANSITS, abs=0.05)
-    assert n.var() == pytest.approx(transits.TRANSITS_VARIANCE, abs=0.05)
+    assert n.mean() == pytest.approx(calibration.MEAN_TRANSITS, abs=0.05)
+    assert n.var() == pytest.approx(calibration.TRANSITS_VARIANCE, abs=0.05)
     assert real_stars.transits_distance(real_data) < 0.03
 
 

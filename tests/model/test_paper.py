@@ -1,15 +1,12 @@
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import jax
 import numpy as np
 import pytest
 from astropy import units as u
 
 from paired import PairedError, semiamplitude
-from paired._core.gaia import catalog_error
-from paired._model import posterior
-from paired._model.posterior import compiled_kernel
+from paired._core.gaia import RELEASE
 from tests.reference import semiamplitude as reference
 
 TOLERANCE = np.array([0.02, 0.01, 0.01, 0.01, 0.02])
@@ -27,28 +24,7 @@ def any_stars(count, seed):
     )
 
 
-@pytest.fixture
-def through_jax(monkeypatch):
-    monkeypatch.setattr(posterior, "COMPILE_FROM", 1)
-
-
-@pytest.fixture(params=["numpy", "jax"])
-def either_path(request):
-    if request.param == "jax":
-        request.getfixturevalue("through_jax")
-
-
-def test_the_two_paths_agree(monkeypatch):
-    stars = any_stars(6000, seed=5)
-    stars[4][:] = np.resize([0.05, 30, 400, 900], 6000)
-    plain = semiamplitude(*stars)
-    monkeypatch.setattr(posterior, "COMPILE_FROM", 6000)
-    difference = np.abs(semiamplitude(*stars) / plain - 1).max()
-    print("largest difference between NumPy and JAX:", difference)
-    assert 0 < difference < 2e-4
-
-
-def test_agrees_with_the_reference_table(either_path):
+def test_agrees_with_the_reference_table():
     path = Path(reference.__file__).with_name("semiamplitude_reference.csv")
     rows = np.loadtxt(path, delimiter=",", skiprows=1)
     miss = np.abs(semiamplitude(*rows[:, :5].T) / rows[:, 5:] - 1).max(axis=0)
@@ -65,7 +41,7 @@ def test_agrees_with_fresh_cases(n, duration, draws):
     shapes = reference.orbit_shapes(n, duration, draws, rng)
     for ratio in (1.3, 2.0, 4.0, 25.0):
         ln_sigma, ln_sigma_err = rng.uniform(-1.5, 1), rng.choice([0, rng.uniform(0.02, 0.25)])
-        error = float(catalog_error((ratio * np.exp(ln_sigma)) ** 2, n))
+        error = float(RELEASE.catalog_error((ratio * np.exp(ln_sigma)) ** 2, n))
         truth = reference.converged(error, n, ln_sigma, ln_sigma_err, shapes)
         ours = semiamplitude(error, n, ln_sigma, ln_sigma_err, duration)[0]
         assert (np.abs(ours / truth - 1) < TOLERANCE).all(), (ratio, ours, truth)
@@ -96,7 +72,7 @@ def test_scatter_beyond_the_prior_piles_up_at_its_ends():
     assert semiamplitude(0.113, 250, np.log(0.003), 0.0, 1000).max() < 0.1
 
 
-def test_a_star_does_not_depend_on_its_neighbours(either_path):
+def test_a_star_does_not_depend_on_its_neighbours():
     stars = any_stars(3000, seed=3)
     stars[4][::2], stars[1][::2] = 900, 20
     stars[4][1::2] = np.resize([0.05, 30, 400], 1500)
@@ -108,25 +84,6 @@ def test_a_star_does_not_depend_on_its_neighbours(either_path):
             np.split(order, [1, 8, 300, 1500]),
         )
     np.testing.assert_array_equal(np.concatenate(list(parts)), whole[order])
-
-
-def test_the_kernel_is_compiled_once(through_jax):
-    semiamplitude(1.0, 10, 0.0, 0.1, 900)
-    compiled = compiled_kernel()._cache_size()
-    for count in (1, 7, 300):
-        semiamplitude(*any_stars(count, seed=count))
-    assert compiled_kernel()._cache_size() == compiled
-
-
-def test_the_users_64_bit_switch_is_left_alone_and_changes_nothing(through_jax):
-    stars = any_stars(20, seed=4)
-    expected = semiamplitude(*stars)
-    assert not jax.config.jax_enable_x64
-    jax.config.update("jax_enable_x64", True)
-    try:
-        np.testing.assert_allclose(semiamplitude(*stars), expected, rtol=1e-5)
-    finally:
-        jax.config.update("jax_enable_x64", False)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
-"""Measure the constants of ``paired._simulation.astrometry`` on real stars, and print them.
+"""Measure the constants of ``ruwe`` in ``paired._model.calibration`` on real stars.
 
-Run ``python -m tests.companions.ruwe_fit FOLDER``, with the folder of real Gaia stars.
+Run ``python -m tests.model.ruwe_fit FOLDER``, with the folder of real Gaia stars.
 """
 
 import sys
@@ -10,8 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special, stats
 
-from paired._simulation.astrometry import MAGNITUDES, red_dwarf_share
+from paired._model.calibration import RUWE_BY_MAGNITUDE
+from paired._model.ruwe import red_dwarf_share
 
+MAGNITUDES = RUWE_BY_MAGNITUDE[0]
 _MOST_IN_A_MAGNITUDE = 1500
 
 

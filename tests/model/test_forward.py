@@ -8,11 +8,11 @@ from scipy import stats
 
 import paired
 from paired._core import runtime
-from paired._model.paper_prior import unit_velocity
-from paired._simulation import transits
-from paired._simulation.systems import mass_ratio_of
-from tests.simulation import experiments, plain
-from tests.simulation.experiments import numbers, suns
+from paired._model import calibration
+from paired._model.kepler import mass_ratio_of
+from tests.inference import experiments
+from tests.inference.experiments import numbers, suns
+from tests.reference import plain
 
 
 @pytest.mark.parametrize("spread", [True, False])
@@ -138,14 +138,6 @@ def test_ruwe_rises_for_a_near_orbit_and_a_real_one_is_kept():
     assert "RUWE" not in paired.simulate(systems, overwrite_columns=True).colnames
 
 
-def test_quick_sines_give_the_keplerian_curve():
-    rng = np.random.default_rng(0)
-    mean, omega = rng.uniform(-np.pi, np.pi, 10_000), rng.uniform(0, 2 * np.pi, 10_000)
-    e = 0.999 * rng.random(10_000)
-    quick = unit_velocity(transits._QuickTrigonometry(np), mean, e, omega)
-    np.testing.assert_allclose(quick, plain.unit_velocity(mean, e, omega, steps=30), atol=1e-4)
-
-
 @given(st.floats(-5, 4), st.floats(-1.5, 2), st.floats(-1, 7))
 def test_mass_ratio_inverts_the_speed(log_ratio, log_mass, log_period):
     ratio, mass, period = 10.0 ** np.array([log_ratio, log_mass, log_period])
@@ -156,8 +148,8 @@ def test_mass_ratio_inverts_the_speed(log_ratio, log_mass, log_period):
 def test_drawn_transits_and_orientations():
     result = paired.simulate(suns(30_000, mass_ratio=1e-4, period=100.0), seed=0, method="paper")
     n, rng = numbers(result["rv_nb_transits"]), np.random.default_rng(1)
-    assert (n.min(), n.mean()) == (3, pytest.approx(transits.MEAN_TRANSITS, rel=0.01))
-    assert n.var() == pytest.approx(transits.TRANSITS_VARIANCE, rel=0.04)
+    assert (n.min(), n.mean()) == (3, pytest.approx(calibration.MEAN_TRANSITS, rel=0.01))
+    assert n.var() == pytest.approx(calibration.TRANSITS_VARIANCE, rel=0.04)
     spans = [np.ptp(rng.uniform(0, 1038, int(count))) for count in n]
     assert stats.ks_2samp(numbers(result["rv_time_duration"]), spans).statistic < 0.015
     for uniform in (np.cos(np.radians(result["inclination"])), result["eccentricity"]):

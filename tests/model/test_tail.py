@@ -5,8 +5,8 @@ from astropy import units as u
 from scipy import stats
 
 from paired import PairedError, pvalue
-from paired._core.gaia import catalog_error
-from paired._model import log10_pvalue
+from paired._core.gaia import RELEASE
+from paired._model.tail import log10_pvalue
 from tests.reference.pvalue import brute_force_log10
 from tests.reference.semiamplitude import sum_of_squares
 
@@ -22,7 +22,7 @@ def test_agrees_with_brute_force_far_into_the_tail():
     n = np.floor(np.exp(rng.uniform(np.log(3), np.log(251), 400)))
     ln_sigma, width = rng.uniform(-2, 3, 400), np.exp(rng.uniform(np.log(0.003), 0, 400))
     ln_ratio = rng.uniform(-3, 14, 400) * np.hypot(width, 0.4 / np.sqrt(n))
-    stars = (catalog_error(np.exp(2 * (ln_sigma + ln_ratio)), n), n, ln_sigma, width)
+    stars = (RELEASE.catalog_error(np.exp(2 * (ln_sigma + ln_ratio)), n), n, ln_sigma, width)
     truth = np.array([brute_force_log10(*star) for star in zip(*stars, strict=True)])
     compared = truth > -200
     assert (truth[compared] < -30).sum() > 20
@@ -54,7 +54,8 @@ def test_single_stars_have_uniform_pvalues():
     n = rng.integers(3, 60, 50_000)
     variance = np.exp(2 * rng.normal(0.5, 0.3, len(n))) * rng.chisquare(n - 1) / (n - 1)
     assert (
-        stats.kstest(pvalue(catalog_error(variance, n), n, 0.5, 0.3), "uniform").statistic < 0.008
+        stats.kstest(pvalue(RELEASE.catalog_error(variance, n), n, 0.5, 0.3), "uniform").statistic
+        < 0.008
     )
 
 

@@ -1,6 +1,6 @@
 """The simulated experiments behind the docs' figures.
 
-``python -m tests.simulation.experiments [NAME ...]`` prints them; the tests run smaller ones.
+``python -m tests.inference.experiments [NAME ...]`` prints them; the tests run smaller ones.
 """
 
 import sys
@@ -10,7 +10,7 @@ from astropy.table import Table
 from scipy import stats
 
 import paired
-from paired._simulation.systems import mass_ratio_of
+from paired._model.kepler import mass_ratio_of
 
 PERCENTILES = np.array([5, 16, 50, 84, 95])
 PAPER = {"method": "paper"}

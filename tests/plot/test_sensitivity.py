@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 import paired
 from paired import plot
-from tests.simulation.experiments import suns
+from tests.inference.experiments import suns
 
 QUICK = {"injections": 40_000, "period": (1, 1000)}
 

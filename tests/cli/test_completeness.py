@@ -3,7 +3,7 @@ import pytest
 
 import paired
 from paired._cli.main import main
-from tests.simulation.experiments import suns
+from tests.inference.experiments import suns
 from tests.tap_server import sky
 
 ONE_ORBIT = ["--mass-ratio", "0.1", "--period", "30"]

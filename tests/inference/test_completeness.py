@@ -5,8 +5,8 @@ from astropy.table import MaskedColumn
 from scipy import stats
 
 import paired
-from tests.simulation import plain
-from tests.simulation.experiments import numbers, score, suns
+from tests.inference.experiments import numbers, score, suns
+from tests.reference import plain
 
 
 def share(stars, **options):

@@ -1,6 +1,6 @@
 """The forward model, limits and binary fractions, tried on real stars.
 
-``python -m tests.simulation.real_stars FOLDER`` prints the docs' figures.
+``python -m tests.inference.real_stars FOLDER`` prints the docs' figures.
 """
 
 import sys
@@ -12,9 +12,9 @@ from astropy.table import Table, join
 from scipy import stats
 
 import paired
-from paired._simulation.systems import mass_ratio_of
-from paired._simulation.transits import draw_transits, draw_visits
-from tests.simulation.experiments import numbers, score
+from paired._model.cadence import draw_transits, draw_visits
+from paired._model.kepler import mass_ratio_of
+from tests.inference.experiments import numbers, score
 
 
 def all_stars(folder):

@@ -1,7 +1,5 @@
 import json
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -13,9 +11,10 @@ from matplotlib.figure import Figure
 import paired
 from paired import Flag
 from paired._cli.main import main
-from paired._simulation.astrometry import sky_scans
-from tests.simulation import plain
-from tests.simulation.experiments import numbers, suns
+from paired._core.gaia import RELEASE
+from paired._model.scanning import sky_scans
+from tests.inference.experiments import numbers, suns
+from tests.reference import plain
 from tests.tap_server import sky
 
 EDGE_ON = {"inclination": 90.0, "eccentricity": 0.0}
@@ -67,7 +66,7 @@ def test_the_lightest_star_at_twice_the_period_is_rarely_called_substellar(colum
 def test_periods_that_beat_with_gaias_scans_rarely_hide_the_lightest_star(period):
     rng, errors, counts = np.random.default_rng(0), [], []
     k = plain.semiamplitude(1, 0.08, period, 0, 1)
-    for scans in sky_scans():
+    for scans in sky_scans(RELEASE):
         # Four of the seven rows of detectors have a spectrograph. These times are only good to a
         # turn, and the star's place along the scan differs from one visit to the next.
         days = np.repeat(scans.time, rng.binomial(scans.transits.astype(int), 4 / 7))
@@ -245,14 +244,6 @@ def test_a_list_as_the_archives_save_it(head, row, tap_url, tmp_path):
     expected = paired.vet(star[[0, 0]], period=[3.5, 9], mass=0.9)
     vetted = paired.read(tmp_path / "out.csv")
     np.testing.assert_allclose(vetted["vetting_mass_max"], expected["vetting_mass_max"], 1e-4)
-
-
-def test_a_short_list_loads_no_jax():
-    code = (
-        "import sys, paired; paired.vet({'radial_velocity_error': [6.0], 'rv_nb_transits': [9], "
-        "'bp_rp': [0.8], 'phot_g_mean_mag': [9]}, period=3); assert 'jax' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_the_figure_has_each_answer_and_the_boundary():

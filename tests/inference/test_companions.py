@@ -7,13 +7,10 @@ from astropy.table import Table
 
 import paired
 from paired import Flag
-from paired._companions import belief, motions
-from paired._companions.orbit import period_mass_plane
 from paired._core.gaia import estimate_grvs
-from paired._model.grids import load_table
-from paired._simulation.systems import mass_ratio_of
-from tests.companions import systems
-from tests.companions.systems import results_of
+from paired._model.kepler import mass_ratio_of
+from tests.inference import systems
+from tests.inference.systems import results_of
 from tests.reference import companions as reference
 
 NAN = np.nan
@@ -44,11 +41,11 @@ def from_the_prior():
 @pytest.mark.parametrize("host", range(3), ids=["Sun", "giant", "red dwarf"])
 def test_the_tables_give_what_sampling_gives(host):
     stars = seen(host, (2.5, 2.5), (3.5, 1.0), (0.4, 2.2), (3.0, NAN), (NAN, 3.0))
-    clues, ours = systems.clues_of(stars), results_of(paired.companions(stars))
-    star = systems.reference_star(clues[0], int(stars["rv_nb_transits"][0]))
+    measured, ours = systems.measured_of(stars), results_of(paired.companions(stars))
+    star = systems.reference_star(measured[0], int(stars["rv_nb_transits"][0]))
     drawn = reference.draw_systems(star, 120_000, np.random.default_rng(host))
     for row, values in enumerate(ours):
-        weight = reference.likelihood(drawn, *systems.measurements(clues[row]))
+        weight = reference.likelihood(drawn, *systems.measurements(measured[row]))
         outcomes = np.vstack(
             [
                 drawn["period"] < values[:5, None],
@@ -110,25 +107,6 @@ def test_a_giant_has_no_companion_inside_it():
     stars["parallax"] = 0.15, 12.0
     giant, dwarf = paired.companions(stars, fetch=False)
     assert giant["companion_period_p5"] > 20 > dwarf["companion_period_p50"]
-
-
-def test_the_plane_sums_to_the_percentiles():
-    star = seen(0, (2.5, 2.5))
-    periods, masses, shares = period_mass_plane(systems.clues_of(star))
-    medians = results_of(paired.companions(star))[0, [2, 7]]
-    for edges, of_cell, median in zip(
-        (periods, masses), (shares.sum(1), shares.sum(0)), medians, strict=True
-    ):
-        below = np.interp(np.log(median), np.log(edges), np.append(0, np.cumsum(of_cell)))
-        assert below == pytest.approx(0.5, abs=1e-4)
-
-
-def test_the_packaged_table_is_what_its_command_makes():
-    packaged = load_table("motions")
-    # An orbit on the edge of a cell may round the other way on another machine.
-    assert np.abs(motions.count_orbits(30).astype(int) - packaged["counts"][:, 30]).sum() < 200
-    assert motions.third_wobbles() == pytest.approx(packaged["third"], abs=1e-4)
-    assert packaged["counts"].shape[1] == len(belief.PERIOD_EDGES) - 1
 
 
 @pytest.fixture(scope="module")

@@ -6,10 +6,13 @@ import pytest
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 
-from paired._simulation import astrometry
-from paired._simulation.astrometry import Angles, RuweNoise
-from paired._simulation.systems import semimajor_axis_of
-from tests.companions import ruwe_fit
+from paired._core.gaia import RELEASE
+from paired._model.forward import centre_of_light, relative_wobble
+from paired._model.kepler import semimajor_axis_of
+from paired._model.prior import Orbits
+from paired._model.ruwe import RuweNoise, draw_ruwe
+from paired._model.scanning import SKY_PLACES, sky_scans
+from tests.model import ruwe_fit
 
 EQUINOX = 2016.216
 
@@ -45,11 +48,10 @@ def test_wobble_is_astromets_orbit_by_orbit(period):
     rng = np.random.default_rng(int(period))
     for mass_ratio, light in [(0.5, 0.03), (0.9, 0.6), (4.0, 0.0)]:
         e, inclination = rng.uniform(0, 0.7, 1), np.arccos(rng.random(1))
-        angles = Angles(*rng.random((4, 1)))
-        ours = astrometry.unit_wobble(np.array([period]), e, np.sin(inclination), angles)[0]
-        ours *= 10 * semimajor_axis_of(period, 1 + mass_ratio)
-        ours *= astrometry.centre_of_light(mass_ratio, light)
-        scans = astrometry.sky_scans()[int(angles.place[0] * astrometry.SKY_PLACES)]
+        angles = Orbits(np.array([period]), e, np.degrees(inclination), *rng.random((4, 1)))
+        ours = relative_wobble(angles, RELEASE)[0] * 10 * np.cbrt(1 + mass_ratio)
+        ours *= centre_of_light(mass_ratio, light)
+        scans = sky_scans(RELEASE)[int(angles.place[0] * SKY_PLACES)]
         orbit = period, e[0], inclination[0], angles[0], mass_ratio, light
         fit = astromet_fit(scans, *orbit, parallax=10, noise=0)
         assert ours == pytest.approx(100 * np.sqrt(fit["chi2"] / fit["n_obs"]), rel=0.03)
@@ -58,10 +60,9 @@ def test_wobble_is_astromets_orbit_by_orbit(period):
 @pytest.mark.parametrize("parallax", [0.1, 2.0, 8.0])
 def test_ruwe_is_astromets_with_noise(parallax):
     np.random.seed(1)  # noqa: NPY002 (astromet draws from the global generator)
-    angles, one = Angles(*np.array([[0.1, 0.3, 0.8, 0.85]]).T), np.ones(1)
-    scans = astrometry.sky_scans()[int(0.85 * astrometry.SKY_PLACES)]
-    wobble = astrometry.unit_wobble(250 * one, 0.3 * one, np.sin(one), angles)
-    wobble *= parallax * semimajor_axis_of(250, 1.5) * astrometry.centre_of_light(0.5, 0.03)
+    angles, one = Orbits(*np.array([[250, 0.3, np.degrees(1), 0.1, 0.3, 0.8, 0.85]]).T), np.ones(1)
+    scans = sky_scans(RELEASE)[int(0.85 * SKY_PLACES)]
+    wobble = relative_wobble(angles, RELEASE) * parallax * np.cbrt(1.5) * centre_of_light(0.5, 0.03)
     mean, _ = RuweNoise(0 * one, 0.05 * one, 0.15 * one).ln_ruwe(wobble / 0.15)
     fit = astromet_fit(scans, 250, 0.3, 1.0, angles[0], 0.5, 0.03, parallax, noise=0.15)
     assert np.exp(mean[0]) == pytest.approx(fit["uwe"], rel=0.08)
@@ -75,7 +76,7 @@ def test_noise_is_near_astromets():
 
 
 def test_the_scanning_law_visits_as_often_as_gaia(real_data):
-    stars, places = ruwe_fit.read_stars(real_data), astrometry.sky_scans()
+    stars, places = ruwe_fit.read_stars(real_data), sky_scans(RELEASE)
     transits = np.mean([scans.transits.sum() for scans in places])
     groups = np.median([1 + (np.diff(scans.time) > 4).sum() for scans in places])
     assert transits == pytest.approx(stars.astrometric_n_good_obs_al.mean() / 8.86, rel=0.1)
@@ -86,7 +87,7 @@ def test_single_stars_scatter_as_quiet_stars_left_out_of_the_fit_do(real_data):
     stars = ruwe_fit.read_stars(real_data).query("quiet")
     like = RuweNoise.of(*stars[["bp_rp", "phot_g_mean_mag", "parallax"]].to_numpy().T)
     many = like[np.tile(np.arange(len(stars)), 100)]
-    drawn = astrometry.draw_ruwe(many, np.zeros(len(many)), np.random.default_rng(0))
+    drawn = draw_ruwe(many, np.zeros(len(many)), np.random.default_rng(0))
     real, simulated = (
         (np.log(ruwe) - of.ln_centre) / of.ln_width
         for ruwe, of in ((stars.ruwe.to_numpy(), like), (drawn, many))

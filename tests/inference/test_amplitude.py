@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import join
-from scipy.interpolate import RegularGridInterpolator
 
 import paired
 from paired import semiamplitude
-from paired._model import amplitude as table
-from tests.model.test_semiamplitude import any_stars
+from tests.model.test_paper import any_stars
 from tests.reference import epochs
 
 REAL_BUNCHES = {10: 1.2, 18: 1.5, 35: 2.2}  # transits in one, by N
@@ -141,16 +139,6 @@ def test_any_star_is_ordered_and_independent_of_the_others():
     assert 0.05 <= whole.min() <= whole.max() <= 500
     rows = rng.permutation(9000)[:77]
     np.testing.assert_array_equal(semiamplitude(*(column[rows] for column in stars)), whole[rows])
-
-
-def test_the_simplex_reads_a_plane_exactly(monkeypatch):
-    shape, rng = (3, 4, 2, 5, 6), np.random.default_rng(0)
-    plane = np.moveaxis(np.indices(shape), 0, -1) @ rng.normal(size=(5, 5))
-    monkeypatch.setattr(table, "_table", lambda: np.ascontiguousarray(plane, np.float32))
-    points = rng.random((300, 5)) * (np.array(shape) - 1)
-    points[:100] = points[:100].round()
-    plain = RegularGridInterpolator([np.arange(size) for size in shape], plane)(points)
-    np.testing.assert_allclose(table._interpolate(list(points.T)), plain, atol=1e-4)
 
 
 def test_annotate_allows_that_a_clipped_transit_was_a_periastron():

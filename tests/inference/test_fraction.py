@@ -4,16 +4,17 @@ from astropy.table import Table, vstack
 from scipy import stats
 
 import paired
-from paired._population import injection
-from paired._simulation import templates
-from tests.simulation import experiments, plain
-from tests.simulation.experiments import numbers, suns
+from paired._inference import completeness
+from paired._model import likelihood
+from tests.inference import experiments
+from tests.inference.experiments import numbers, suns
+from tests.reference import plain
 
 ONE_ORBIT = {"period": [20.0], "mass_ratio": [0.05], "eccentricity": [0.0]}
 
 
 def alike(size, fraction, seed, period=20.0, mass_ratio=0.05, **options):
-    """Stars that share their noise and transits, so that they need few templates."""
+    """Stars that share their noise and transits, so that they are quick to weigh."""
     ratios = mass_ratio * (np.arange(size) < fraction * size)
     columns = {"eccentricity": 0.0, "rv_nb_transits": 8, "rv_time_duration": 905.0}
     systems = suns(size, mass_ratio=ratios, period=period, **columns)
@@ -22,10 +23,10 @@ def alike(size, fraction, seed, period=20.0, mass_ratio=0.05, **options):
 
 @pytest.mark.parametrize("dof", [2, 7, 60])
 def test_the_tables_hold_the_noncentral_chi_square(dof):
-    significance = np.exp(templates.LN_SIGNIFICANCE[:270:9, None])
-    chi2, centre = significance**2, np.square(significance * np.exp(templates.RATIOS[::7]))
+    significance = np.exp(likelihood.LN_SIGNIFICANCE[:270:9, None])
+    chi2, centre = significance**2, np.square(significance * np.exp(likelihood.RATIOS[::7]))
     expected = 2 * chi2 * stats.ncx2.pdf(chi2, dof, centre)
-    np.testing.assert_allclose(templates.orbit_density(dof)[:270:9, ::7], expected, 1e-3, 1e-12)
+    np.testing.assert_allclose(likelihood.orbit_density(dof)[:270:9, ::7], expected, 1e-3, 1e-12)
 
 
 def test_the_posterior_is_that_of_a_plain_sum_over_orbits():
@@ -61,8 +62,8 @@ def test_injected_fractions_are_recovered(truth):
 
 
 def test_the_interval_covers_the_truth_as_often_as_it_should(monkeypatch):
-    """A small form of ``python -m tests.simulation.experiments fractions``."""
-    monkeypatch.setattr(injection, "_INJECTIONS", 512)  # a circular orbit is never clipped
+    """A small form of ``python -m tests.inference.experiments fractions``."""
+    monkeypatch.setattr(completeness, "_INJECTIONS", 512)  # a circular orbit is never clipped
     rng, covered = np.random.default_rng(0), []
     population = Table(ONE_ORBIT)
     stars = alike(12_000, 0.3, seed=0)[rng.permutation(12_000)]

@@ -4,8 +4,8 @@ from astropy import units as u
 from astropy.table import MaskedColumn, QTable
 
 import paired
-from tests.simulation import plain
-from tests.simulation.experiments import numbers, score, shifted_map, suns, with_semiamplitude
+from tests.inference.experiments import numbers, score, shifted_map, suns, with_semiamplitude
+from tests.reference import plain
 
 DRAWS = 60_000
 DURATION = 900.0

@@ -1,8 +1,6 @@
 """`companions` as a user calls it: every kind of table, gaps, the command and the figure."""
 
 import json
-import subprocess
-import sys
 
 import dask.dataframe as dd
 import numpy as np
@@ -16,7 +14,7 @@ import paired
 from paired import Flag, PairedError, PairedTable
 from paired._cli.main import main
 from tests.archive.truth import field_ids
-from tests.companions.systems import RESULTS, results_of
+from tests.inference.systems import RESULTS, results_of
 
 STAR = {
     "radial_velocity_error": 2.0,
@@ -204,14 +202,6 @@ def test_the_command(sky, result, tmp_path, capsys, monkeypatch, options):
     assert (tmp_path / "out.png").stat().st_size > 10_000
     assert main(["companions", "stars.fits", "-o", "bad.csv", "--mass", "0"]) != 0
     assert "mass must be" in capsys.readouterr().err
-
-
-def test_a_small_table_loads_no_jax():
-    code = (
-        "import sys, paired; from astropy.table import Table; "
-        f"paired.companions(Table(rows=[{STAR}])); sys.exit('jax' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_the_figure_shows_the_posterior_and_the_limit():
