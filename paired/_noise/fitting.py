@@ -55,7 +55,7 @@ _THIN_ERROR = 0.25
 _TOLERANCE = 0.004
 _MOST_ROUNDS = 12
 
-_DRAWN_FIELDS = [field.name for field in fields(Stars) if field.name != "match_flags"]
+_DRAWN_FIELDS = [f.name for f in fields(Stars) if f.name not in ("match_flags", "release")]
 _MOST_DRAWN, _MOST_FITTED = 150_000, 4000  # stars: in all, and for one group of parameters
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 # How far each parameter may stray from its default where the stars say little.
