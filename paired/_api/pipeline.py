@@ -174,7 +174,7 @@ def check_settings(
     if fetch_all and not fetch:
         raise InputError("--fetch-all (fetch_all=True) cannot go with --offline (fetch=False).")
     if isinstance(tap_url, str) and "@" in tap_url:
-        from paired._archive.mirrors import set_password_aside
+        from paired._archive.login import set_password_aside
 
         tap_url = set_password_aside(tap_url)
     if (prior := check_prior(prior)) == DEFAULT_PRIOR and method != "paper":

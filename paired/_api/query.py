@@ -12,7 +12,8 @@ from paired._api.pipeline import check_settings, score_table
 from paired._api.tables import PairedTable
 from paired._archive import add_gaia
 from paired._archive.client import clear_cache
-from paired._archive.mirrors import Gaia, sign_in, sign_out
+from paired._archive.gaia import Gaia
+from paired._archive.login import sign_in, sign_out
 from paired._archive.probes import Payload, region_payload, targets_payload
 from paired._archive.simbad import locate
 from paired._archive.sweeps import fetch_region

@@ -11,7 +11,8 @@ import numpy as np
 from astropy.table import Table
 
 from paired._archive.adql import UPLOADED, Key, Lookup, Query, RefusedError
-from paired._archive.mirrors import Gaia, Shape, star_fields
+from paired._archive.gaia import Gaia, star_fields
+from paired._archive.mirrors import Shape
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import warn
 from paired._core.gaia import RELEASE

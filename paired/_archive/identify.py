@@ -13,7 +13,7 @@ from paired._archive.crossmatch import (
     match_dr2_ids,
     match_positions,
 )
-from paired._archive.mirrors import Gaia
+from paired._archive.gaia import Gaia
 from paired._archive.simbad import match_names
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, PairedError, warn

@@ -10,8 +10,9 @@ import numpy as np
 from astropy.table import Column, Table
 
 from paired._archive.crossmatch import Matches
+from paired._archive.gaia import Gaia, gaia_columns
 from paired._archive.identify import NoTargetsError, Targets, identify, read_targets
-from paired._archive.mirrors import STAR_COLUMNS, Gaia, gaia_columns
+from paired._archive.mirrors import STAR_COLUMNS
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, PairedError, warn
 from paired._core.flags import Flag

@@ -10,7 +10,8 @@ from astropy.table import Table
 from paired._archive.adql import MAX_ROWS, UPLOAD_NAME, Key, Lookup, Query
 from paired._archive.client import Client
 from paired._archive.crossmatch import cone_lookup, dr2_lookup, neighbour_lookups, position_keys
-from paired._archive.mirrors import STAR_COLUMNS, Gaia, star_fields, star_lookup
+from paired._archive.gaia import Gaia, star_fields, star_lookup
+from paired._archive.mirrors import STAR_COLUMNS
 from paired._archive.simbad import GAIA_NAMES, POSITIONS, name_variants, open_simbad
 from paired._archive.sweeps import cone_query, orbit_query, sample_query
 from paired._core.errors import InputError, PairedError

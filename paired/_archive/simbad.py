@@ -9,7 +9,8 @@ import numpy as np
 from paired._archive.adql import Lookup, RefusedError
 from paired._archive.client import DAY, Client
 from paired._archive.crossmatch import Matches, match_dr2_ids
-from paired._archive.mirrors import SIMBAD_LIMITS, Gaia
+from paired._archive.gaia import Gaia
+from paired._archive.mirrors import SIMBAD_LIMITS
 from paired._core.arrays import Ints
 from paired._core.errors import warn
 from paired._core.settings import conf

@@ -8,7 +8,8 @@ from astropy.table import Column, Table
 
 from paired._archive.adql import Query, RefusedError
 from paired._archive.crossmatch import cone_condition
-from paired._archive.mirrors import Gaia, Shape, as_stars, blank_stars, gaia_columns, star_fields
+from paired._archive.gaia import Gaia, as_stars, blank_stars, gaia_columns, star_fields
+from paired._archive.mirrors import Shape
 from paired._core.arrays import Bools, Ints
 from paired._core.errors import InputError, PairedError
 from paired._core.gaia import MIN_TRANSITS, RELEASE

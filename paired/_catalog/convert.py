@@ -22,7 +22,7 @@ import numpy as np
 from astropy.table import Column, Table
 
 from paired import _files
-from paired._catalog.local import require_space, safe_name
+from paired._catalog.disk import require_space, safe_name
 from paired._catalog.store import (
     ENTRY,
     KNOWN_COLUMNS,

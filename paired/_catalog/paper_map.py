@@ -10,7 +10,8 @@ from scipy.sparse.linalg import splu
 
 from paired import _files
 from paired._catalog.convert import choose_table, read_in_chunks
-from paired._catalog.local import catalog_folder, existing_file, open_store
+from paired._catalog.disk import catalog_folder
+from paired._catalog.local import existing_file, open_store
 from paired._catalog.store import is_store, known_names
 from paired._core.arrays import Floats, Ints
 from paired._core.errors import InputError, warn

@@ -11,16 +11,8 @@ import requests
 import urllib3
 
 from paired._catalog.convert import CHOOSE, could_hold_catalog, is_cross_match, table_stem
-from paired._catalog.local import (
-    build_store,
-    catalog_folder,
-    current_store,
-    downloaded_path,
-    require_space,
-    safe_name,
-    size_text,
-    write_lock,
-)
+from paired._catalog.disk import catalog_folder, require_space, safe_name, size_text, write_lock
+from paired._catalog.local import build_store, current_store, downloaded_path
 from paired._catalog.store import Store
 from paired._core.errors import InputError, PairedError, warn
 from paired._core.http import Session, describe_failure, describe_status, hide_passwords

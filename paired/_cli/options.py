@@ -128,7 +128,7 @@ def add_service_options(parser: argparse.ArgumentParser) -> None:
 def sign_in_if_asked(arguments: argparse.Namespace) -> None:
     """Act on ``--login``."""
     if getattr(arguments, "login", False):
-        from paired._archive.mirrors import sign_in
+        from paired._archive.login import sign_in
 
         if getattr(arguments, "offline", False):
             raise InputError("--login cannot go with --offline.")

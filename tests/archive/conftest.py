@@ -4,7 +4,7 @@ import pytest
 from pyvo.dal import tap
 
 from paired import conf
-from paired._archive import mirrors, session
+from paired._archive import login, mirrors, session
 from paired._core import http
 from tests.archive.proxy import Clock, Proxy
 
@@ -23,7 +23,7 @@ def clock(monkeypatch):
 @pytest.fixture(autouse=True)
 def _fresh_and_quick(empty_cache, clock, monkeypatch):
     monkeypatch.setattr(http, "BACKOFF_SECONDS", 0.001)
-    monkeypatch.setattr(mirrors, "_accounts", {})
+    monkeypatch.setattr(login, "_accounts", {})
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from astropy.table import Table
 
 from paired import Paired, PairedError, conf
 from paired._archive import calibration_sample
-from paired._archive.mirrors import sign_in
+from paired._archive.login import sign_in
 from paired._cli.main import main
 from tests.archive.proxy import MAINTENANCE_PAGE, Proxy, Reply, Request, error_reply
 from tests.archive.truth import add_gaia, assert_true_rows, fetch, field_ids

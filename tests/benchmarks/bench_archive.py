@@ -7,7 +7,7 @@ from pyvo.dal import TAPService
 
 import paired
 from paired._archive.adql import MAX_ROWS, UPLOAD_NAME
-from paired._archive.mirrors import Gaia, star_lookup
+from paired._archive.gaia import Gaia, star_lookup
 from tests.benchmarks.harness import Figure, best_seconds
 from tests.tap_server import sky
 
