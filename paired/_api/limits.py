@@ -248,7 +248,7 @@ class CompanionLimitsTask(FollowUp):
             twin = twin_above_mass(sample, periods, masses[2], prior, level)
             added["twin_allowed"] = _twin_column(twin.ravel(), most)
         flags = sample.flags[star] | ruled_out.ravel() * Flag.OTHER_PERIOD
-        added[FLAGS_COLUMN] = flags_column(flags)
+        added[FLAGS_COLUMN] = flags_column(flags, method)
         record = {"level": level, **self.geometry, **self.settings.record}
         return attach(Table(), added, step="companion_limits", settings=record)
 

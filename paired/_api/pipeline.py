@@ -110,7 +110,8 @@ def annotate(
     spread : bool
         Whether to allow for the star-to-star spread in noise. The paper does not.
     prior : `OrbitPrior`, optional
-        What is assumed of companions and their orbits. No p-value or verdict depends on it.
+        What is assumed of companions and their orbits. It bears on K and on
+        ``paired_prob_binary``, but on no p-value or verdict.
     semiamplitude_below : float
         Stars with a p-value below this get a semi-amplitude: 0 for none, 1 for all.
     notes : bool, optional

@@ -30,6 +30,7 @@ from paired._inference.fraction import (
     MOST_NOISE_ERROR,
     NOISY_BY_NATURE,
     fit_mixture,
+    misfits,
 )
 from paired._inference.measured import Measured
 from paired._model.observe import Hosts
@@ -267,6 +268,12 @@ def binary_fraction(
     known, sample = known[used], sample[used]
     found = sensitivity(known, sample.hosts, orbits, settings)
     mixture = fit_mixture(sample, orbits, noise_error, found.clipped)
+    if odd := misfits(sample, found.selected):
+        warn(
+            f"The model does not fit the stars that it takes for binaries: {' and '.join(odd)}. "
+            "The fraction may be biased. They may be active stars, which the photometric columns "
+            "would show (fetch_all=True), or binaries of another population (prior=)."
+        )
     return BinaryFraction(
         fraction=mixture.fraction,
         density=mixture.density,

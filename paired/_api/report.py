@@ -12,15 +12,14 @@ from paired._api.pipeline import open_stars, prior_of
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import warn
 from paired._core.flags import Flag
-from paired._core.gaia import CANDIDATE_PVALUE
+from paired._core.gaia import CANDIDATE_PVALUE, HIGH_RUWE
 from paired._core.settings import DEFAULT_BELOW, Settings
 from paired._core.stars import Evidence, Scores, Stars, Verdict
 from paired._inference import limits as bounds
-from paired._inference.companions import can_be_weighed, companion_flags, shows_companion
+from paired._inference.companions import can_be_weighed, describe_companions
 from paired._inference.measured import Measured
 from paired._inference.samples import Samples, sample_companion
 from paired._inference.score import score
-from paired._model.grids import PERCENTILES
 from paired._model.paper_grids import K_RANGE, PAPER_PRIOR
 from paired._model.prior import OrbitPrior, Range
 from paired._model.ruwe import possible_ruwe
@@ -34,7 +33,6 @@ _PERIODS = np.geomspace(1, 1e4, 33)
 _QUOTED = [8, 16, 24]  # 10, 100 and 1,000 days
 _WIDTH = 88
 _DARK = "too massive for one unseen main-sequence star (a remnant, or a close pair)"
-_NOTEWORTHY_RUWE = 1.4
 _LEVEL = 0.95
 _FEWEST_SAMPLES = 200
 
@@ -81,9 +79,9 @@ class Companion:
                 f"Few orbits of the prior fit this star: its samples are worth only {size:.0f} "
                 "independent ones. Check its values, or widen the prior."
             )
-        shown, periods = shows_companion(star), np.percentile(samples.orbits.period, PERCENTILES)
-        (flags,) = companion_flags(star, shown, periods[None])
-        return cls(samples, size, float(star.hosts.mass[0]), bool(shown[0]), int(flags))
+        found = describe_companions(star, prior)
+        is_shown = not np.isnan(found.primary_mass[0])
+        return cls(samples, size, float(star.hosts.mass[0]), is_shown, int(found.flags[0]))
 
     @property
     def period(self) -> Floats:
@@ -205,7 +203,7 @@ def _evidence(star: Stars, scores: Scores) -> str:
             said.append(f"The velocities span {two_figures(evidence.amplitude[0])} km/s.")
     if scores.verdict is not None and 0 <= (p := star.chisq_pvalue[0]) <= 1:
         said.append(f"Gaia's own test of constancy gives {_chance(p)}.")
-    if star.ruwe[0] > _NOTEWORTHY_RUWE and possible_ruwe(star.ruwe)[0]:
+    if star.ruwe[0] > HIGH_RUWE and possible_ruwe(star.ruwe)[0]:
         said.append(f"Its position fits a single star poorly (ruwe {star.ruwe[0]:.1f}).")
     return " ".join(said)
 

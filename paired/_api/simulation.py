@@ -17,8 +17,10 @@ from paired._core.settings import Choices, MapChoice, Method, Settings
 from paired._core.stars import Stars
 from paired._core.units import split_heading
 from paired._inference.completeness import as_published, with_transits
+from paired._model.activity import can_pulsate, draw_activity, flux_over_error, is_evolved
+from paired._model.calibration import USUAL_OBSERVATIONS
 from paired._model.kepler import period_of, semimajor_axis_of
-from paired._model.observe import Hosts, Systems, observe, observe_ruwe
+from paired._model.observe import Faults, Hosts, Systems, observe, observe_ruwe
 from paired._model.population import Population, draw_field
 from paired._model.prior import (
     ORBIT_DIMENSIONS,
@@ -41,7 +43,12 @@ from paired._tables.physical import (
     require_values,
 )
 from paired._tables.record import SIMULATION_STEP, own_columns
-from paired._tables.schema import EPOCH_SUMMARIES, GAIA_COLUMNS, UNFETCHED_COLUMNS, find_column
+from paired._tables.schema import (
+    EPOCH_SUMMARIES,
+    GAIA_COLUMNS,
+    OTHER_COLUMNS,
+    find_column,
+)
 from paired._tables.values import read_switches
 from paired._tables.view import GaiaView
 
@@ -49,6 +56,8 @@ PAPER_SYSTEMS = OrbitPrior(eccentricity=(0, 1), light="double-lined")
 PAPER_POPULATION = OrbitPrior(light="double-lined")
 """What ``method="paper"`` assumes: of injected companions, and of the binaries of a sky."""
 
+_ODDITIES = ("fast_rotators", "outlier_transits", "active_stars", "pulsators")
+_PHOTOMETRIC = ("phot_g_n_obs", "phot_g_mean_flux_over_error")
 _DARK = "companion_is_dark"
 _ORBIT_TOLERANCE = 0.01
 _SCORED = ("radial_velocity_error", "rv_method_used", *EPOCH_SUMMARIES)
@@ -59,7 +68,7 @@ _OF_THE_NOISE = (
     "grvs_mag",
     "rv_template_teff",
     "ag_gspphot",
-    *UNFETCHED_COLUMNS,
+    "teff_gspphot",
     "vbroad",
 )
 _LN_FAST_ROTATION = (log(15), log(150))  # km/s
@@ -81,6 +90,7 @@ _TRUTH_COLUMNS = {
     "true_semiamplitude": ("The primary's K", "spect.dopplerVeloc.opt", "km / s"),
     "true_noise": ("The star's own noise per transit", "stat.stdev", "km / s"),
     "double_lined": ("Withheld for showing two sets of lines", "meta.code", None),
+    "true_jitter": ("The rms velocity of spots or pulsation", "stat.stdev", "km / s"),
     "true_outlier": ("Whether one transit went wrong", "meta.code", None),
 }
 
@@ -93,6 +103,8 @@ def simulate(
     method: Method = "all",
     fast_rotators: float = 0.0,
     outlier_transits: float = 0.0,
+    active_stars: float = 0.0,
+    pulsators: float = 0.0,
     noise_map: MapChoice = None,
     spread: bool = True,
     prior: OrbitPrior | None = None,
@@ -122,6 +134,12 @@ def simulate(
     outlier_transits : float
         The share of bright stars that have one transit wrong by 3 to 800 km/s. They are marked in
         ``true_outlier``.
+    active_stars : float
+        The share of bright dwarfs that have spots. Their light varies by 2 to 6%, and most have a
+        jitter of 4 to 40 km/s, which is in ``true_jitter``.
+    pulsators : float
+        The share of bright giants and hot stars that pulsate as Cepheids do. Their light varies by
+        10 to 30%, and the rms of their velocity is in ``true_jitter``.
     noise_map : `NoiseMap` or path, optional
         The map that each star's noise is drawn from.
     spread : bool
@@ -156,12 +174,10 @@ def simulate(
     """
     settings = settings_of(locals(), ("mass", "mass_ratio", *_DRAWN_IF_BLANK))
     prior = simulation_prior(settings, PAPER_SYSTEMS, companion_light)
-    shares = {
-        "fast_rotators": check_share(fast_rotators, "fast_rotators"),
-        "outlier_transits": check_share(outlier_transits, "outlier_transits"),
-    }
+    given = locals()
+    shares = {name: check_share(given[name], name) for name in _ODDITIES}
     if method == "paper" and any(shares.values()):
-        raise InputError('The model of method="paper" has no fast rotators or outlier transits.')
+        raise InputError(f'The model of method="paper" has no {", ".join(_ODDITIES)}.')
     table = as_table(systems)
     gaia = GaiaView(table, {**(columns or {}), "mass": column_name(table, "mass", columns)})
     gaia.require(("bp_rp", "phot_g_mean_mag", "mass", "mass_ratio"))
@@ -169,17 +185,21 @@ def simulate(
     earlier = own_columns(table, SIMULATION_STEP)
     if fast_rotators and "vbroad" in gaia and "vbroad" not in earlier:
         raise InputError("Give fast_rotators or a vbroad column, not both.")
+    own_light = [name for name in _PHOTOMETRIC if name in gaia and name not in earlier]
+    if own_light and (active_stars or pulsators):
+        raise InputError(f"Give active_stars and pulsators or a {own_light[0]} column, not both.")
 
     columns = _with_own_period(table, columns, earlier)
     mass, companions, orbits, values = _read_orbits(table, columns, prior, rng)
-    stars, extras = _with_oddities(stars, rng, **shares)
+    stars, faults, extras = _with_oddities(stars, shares, rng)
+    if method == "paper" or own_light:
+        extras = {name: each for name, each in extras.items() if name not in _PHOTOMETRIC}
     hosts = with_transits(_read_hosts(table, columns, stars, mass, settings), settings, rng)
     values |= {"rv_nb_transits": hosts.n_transits, "rv_time_duration": hosts.duration}
     if method != "paper":
         values["rv_visibility_periods_used"] = hosts.visits
-    outlier = extras.get("true_outlier")
     measured = _measure(
-        stars, Systems(hosts, companions, orbits), outlier, prior.light, settings, rng
+        stars, Systems(hosts, companions, orbits), faults, prior.light, settings, rng
     )
     measured |= extras
     if off_map := int(np.isnan(measured["true_noise"]).sum()):
@@ -253,6 +273,8 @@ def simulated_sky(
     method: Method = "all",
     fast_rotators: float = 0.0,
     outlier_transits: float = 0.0,
+    active_stars: float = 0.0,
+    pulsators: float = 0.0,
     prior: OrbitPrior | None = None,
 ) -> Table:
     """Simulated field stars, with Gaia's columns and the truth beside them.
@@ -265,7 +287,7 @@ def simulated_sky(
         The same seed gives the same stars.
     binary_fraction : float
         The chance that a star has a companion of those that `binary_fraction` counts.
-    method, fast_rotators, outlier_transits, prior
+    method, fast_rotators, outlier_transits, active_stars, pulsators, prior
         As for `simulate`.
 
     Returns
@@ -302,6 +324,8 @@ def simulated_sky(
         method=method,
         fast_rotators=fast_rotators,
         outlier_transits=outlier_transits,
+        active_stars=active_stars,
+        pulsators=pulsators,
         prior=prior,
     )
 
@@ -361,19 +385,30 @@ def _read_orbits(
 
 
 def _with_oddities(
-    stars: Stars, rng: np.random.Generator, *, fast_rotators: float, outlier_transits: float
-) -> tuple[Stars, dict[str, np.ndarray]]:
-    """The stars with the method that Gaia would use, and the columns that mark the odd ones."""
+    stars: Stars, shares: dict[str, float], rng: np.random.Generator
+) -> tuple[Stars, Faults, dict[str, np.ndarray]]:
+    """The stars with Gaia's method for each, their faults, and the columns that show those."""
     faint = estimate_grvs(stars.bp_rp, stars.g) > stars.release.faint_method_grvs
-    extras: dict[str, np.ndarray] = {}
-    if fast_rotators:
+    rotators, outlier, spotted, pulsating = (
+        (rng.random(len(stars)) < shares[name]) & ~faint for name in _ODDITIES
+    )
+    pulsating &= can_pulsate(stars)
+    spotted &= ~is_evolved(stars) & ~pulsating
+    varies, jitter, pulsation = draw_activity(stars, spotted, pulsating, rng)
+    extras: dict[str, np.ndarray] = {
+        "phot_g_n_obs": np.full(len(stars), USUAL_OBSERVATIONS),
+        "phot_g_mean_flux_over_error": flux_over_error(stars.g, varies),
+    }
+    if shares["fast_rotators"]:
         vbroad = np.exp(rng.uniform(*_LN_FAST_ROTATION, len(stars))).astype(np.float32)
-        chosen = (rng.random(len(stars)) < fast_rotators) & ~faint
-        extras["vbroad"] = np.where(chosen, vbroad, np.nan).astype(np.float64)
+        extras["vbroad"] = np.where(rotators, vbroad, np.nan).astype(np.float64)
         stars = replace(stars, vbroad=extras["vbroad"])
-    if outlier_transits:
-        extras["true_outlier"] = (rng.random(len(stars)) < outlier_transits) & ~faint
-    return replace(stars, method_used=np.where(faint, 2.0, 1.0)), extras
+    if shares["outlier_transits"]:
+        extras["true_outlier"] = outlier
+    if shares["active_stars"] or shares["pulsators"]:
+        extras["true_jitter"] = jitter + pulsation
+    stars = replace(stars, method_used=np.where(faint, 2.0, 1.0))
+    return stars, Faults(outlier, jitter, pulsation), extras
 
 
 def _read_hosts(
@@ -396,13 +431,13 @@ def _read_hosts(
 def _measure(
     stars: Stars,
     systems: Systems,
-    outlier: Bools | None,
+    faults: Faults,
     light: CompanionLight,
     settings: Settings,
     rng: np.random.Generator,
 ) -> dict[str, np.ndarray]:
     """Gaia's columns, and the truth."""
-    seen, summaries = observe(systems, light, rng, outlier), {}
+    seen, summaries = observe(systems, light, rng, faults), {}
     if settings.method != "paper":
         seen = as_published(seen, systems.hosts, stars.method_used == 2, settings.noise_map)
         summaries = {
@@ -429,12 +464,12 @@ def _given_or(given: Floats, otherwise: np.ndarray) -> Floats:
 def _described(name: str, values: np.ndarray, withheld: Bools) -> MaskedColumn:
     if name in _TRUTH_COLUMNS:
         return result_column(values, *_TRUTH_COLUMNS[name])
-    known = GAIA_COLUMNS[name]
+    known = GAIA_COLUMNS.get(name) or OTHER_COLUMNS[name]
     description = f"Simulated. {known.description}"
     return result_column(
         values.astype(known.dtype),
         description,
         known.ucd,
         known.unit,
-        np.isnan(values) | (withheld & (name != "ruwe")),
+        np.isnan(values) | (withheld & (name not in ("ruwe", *_PHOTOMETRIC))),
     )

@@ -20,6 +20,7 @@ from paired._api.pipeline import (
     settings_of,
 )
 from paired._api.vetting import vet
+from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.paths import PathLike
 from paired._core.public import public
@@ -35,13 +36,16 @@ from paired._core.settings import (
 )
 from paired._core.stars import Verdict
 from paired._model.prior import OrbitPrior
-from paired._results.scores import VERDICT_COLUMN, has_verdict, pvalue_column
-from paired._tables.record import warn_of_unscored_rows
+from paired._results.scores import PROBABILITY_COLUMN, VERDICT_COLUMN, has_verdict, pvalue_column
+from paired._tables.physical import check_share
+from paired._tables.record import read_flags, read_result, warn_of_unscored_rows
 from paired._tables.values import read_numbers
 from paired._tables.view import check_choices
 
 if TYPE_CHECKING:
     from paired._catalog import Catalog
+
+_NOT_ALONE = Flag.HIGH_RUWE | Flag.PARTLY_RESOLVED | Flag.NON_SINGLE_STAR | Flag.AMBIGUOUS_MATCH
 
 
 @public
@@ -166,9 +170,31 @@ class PairedMixin:
         warn_of_unscored_rows(scored)
         name = pvalue_column(scored)
         chosen = read_numbers(scored[name], name) < below
-        if VERDICT_COLUMN in scored.colnames and not doubtful:
-            chosen &= ~has_verdict(scored, Verdict.DOUBTFUL)
+        if VERDICT_COLUMN in scored.colnames:
+            in_doubt = has_verdict(scored, Verdict.DOUBTFUL)
+            # Some of those have an excess only by the paper's method.
+            excused = in_doubt & (read_numbers(scored["rv_pval"], "rv_pval") < below)
+            chosen = chosen | excused if doubtful else chosen & ~in_doubt
         return scored[chosen]
+
+    def singles(self, below: float = 0.25) -> Self:
+        """The rows that are safe to treat as single. It calls `with_pvalues` first if need be.
+
+        They are ``quiet``, have a ``paired_prob_binary`` under `below`, and show no high ``ruwe``,
+        second image, non-single solution or doubtful match. Some are binaries all the same:
+        ``meta["expected_binary_fraction"]`` is the share expected, within 10,000 days.
+        """
+        below = check_share(below, "below")
+        scored = self if PROBABILITY_COLUMN in self.colnames else self.with_pvalues()
+        warn_of_unscored_rows(scored)
+        probability = read_result(scored, PROBABILITY_COLUMN)
+        chosen = (probability < below) & has_verdict(scored, Verdict.QUIET)
+        chosen &= read_flags(scored) & _NOT_ALONE == 0
+        result = scored[chosen]
+        if chosen.any():
+            expected = round(float(probability[chosen].mean()), 4)
+            result.meta = {**result.meta, "expected_binary_fraction": expected}
+        return result
 
 
 class _Read(TableRead):

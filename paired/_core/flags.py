@@ -56,18 +56,36 @@ class Flag(IntFlag):
     """The excess could come from one bad transit that Gaia did not set aside."""
     YOUNG_STAR = 1 << 19
     """A cool star between the dwarfs and the giants: probably young, spotted and spinning fast."""
+    MASS_UNCONSTRAINED = 1 << 20
+    """The data hardly narrow the companion's mass: it is the prior's, and no measurement."""
     NO_ASTROMETRY = 1 << 21
     """The companion's values, if any, rest on the velocity alone: no usable ruwe and parallax."""
     PERIOD_UNCONSTRAINED = 1 << 22
     """The data leave the companion's period open, so its period and mass lean on the prior."""
     PARTLY_RESOLVED = 1 << 23
     """Gaia saw a second image, which fakes scatter and wobble: distrust what rests on them."""
+    MAY_BE_MASSIVE = 1 << 24
+    """The data favour a massive dark companion by too little to outweigh the prior."""
     NO_PERIOD = 1 << 25
     """The row has no period to be vetted at."""
     IMPOSSIBLE_PERIOD = 1 << 26
     """The row's period is zero, negative, infinite or no number."""
     OTHER_PERIOD = 1 << 27
     """No likely companion at the row's period explains the star's excess."""
+    ACTIVE_STAR = 1 << 32
+    """Its light, spectrum or rotation shows spots or emission, which can spoil its velocities."""
+    PULSATING_STAR = 1 << 33
+    """Its light varies as that of a pulsating star could, or Gaia classed it as one."""
+    NOISE_GUESSED = 1 << 34
+    """Its excess goes if it is a hot star behind dust, which is guessed from its luminosity."""
+    ACTIVITY_UNTESTED = 1 << 35
+    """A binary whose row lacks the columns that would have shown activity or pulsation."""
+    OUTLIERS_UNTESTED = 1 << 36
+    """A binary whose row lacks the amplitude, which would have shown an outlier transit."""
+    HIGH_RUWE = 1 << 37
+    """``ruwe`` is over 1.4: its position fits a single star poorly."""
+    NON_SINGLE_STAR = 1 << 38
+    """Gaia published an orbit, an acceleration or eclipses for it."""
 
     @property
     def ndim(self) -> int:
@@ -77,10 +95,16 @@ class Flag(IntFlag):
 
 def bits(where: np.ndarray, flag: Flag) -> np.ndarray:
     """`flag` where the condition holds, and 0 elsewhere."""
-    return where * np.int32(flag)
+    return where * np.int64(flag)
 
 
-OF_COMPANIONS = int(Flag.NO_ASTROMETRY | Flag.PERIOD_UNCONSTRAINED | Flag.PARTLY_RESOLVED)
+OF_COMPANIONS = int(
+    Flag.NO_ASTROMETRY
+    | Flag.PERIOD_UNCONSTRAINED
+    | Flag.MASS_UNCONSTRAINED
+    | Flag.MAY_BE_MASSIVE
+    | Flag.PARTLY_RESOLVED
+)
 """The bits that go with the columns of `paired.companions`."""
 
 OF_VETTING = int(

@@ -18,6 +18,9 @@ MAX_PARALLAX = 800.0  # mas: Proxima's is 768
 CANDIDATE_PVALUE = 0.001
 """A p-value below this marks a binary candidate."""
 
+HIGH_RUWE = 1.4
+"""The usual cut."""
+
 _REDDEST_COLOUR = 5.0  # the relation holds up to here
 _MOST_MULTI_PEAK = 2  # per cent: the usual cut
 DIMMING = 1.9

@@ -64,6 +64,21 @@ class Stars(RowForRow):
     extinction: Floats  # magnitudes in G
     ruwe: Floats
     multi_peak: Floats  # per cent of the images that show a second star
+    non_single: Floats  # Gaia's own flags of an orbit or an acceleration
+    g_observations: Floats
+    g_flux_over_error: Floats
+    template_logg: Floats
+    template_fe_h: Floats
+    # 1 if Gaia classed the star as a variable of the kind.
+    cepheid: Floats
+    rr_lyrae: Floats
+    long_period: Floats
+    rotating: Floats
+    oscillator: Floats
+    eclipsing: Floats
+    # The user's own.
+    rotation_period: Floats  # days
+    vsini: Floats  # km/s
     match_flags: Ints  # what the search for each star in Gaia left in doubt
     release: Release
 
@@ -124,6 +139,26 @@ class Evidence(RowForRow):
         return np.exp(self.log10_pvalue * np.log(10))
 
 
+@dataclass(frozen=True)
+class Jitter(RowForRow):
+    """A scatter that each star may have with no companion, in km/s. All three are 0 for none."""
+
+    share: Floats  # of such stars, that do have it
+    usual: Floats
+    most: Floats
+
+    @classmethod
+    def of(cls, figures: tuple[float, float, float], scale: np.ndarray) -> Self:
+        """From the three for a `scale` of 1."""
+        share, usual, most = figures
+        return cls(np.where(scale > 0, share, 0.0), usual * scale, most * scale)
+
+    def or_larger(self, other: Self) -> Self:
+        """For each star, the one that can be the larger."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return type(self)(*(np.where(self.most >= other.most, *pair) for pair in pairs))
+
+
 class Verdict(IntEnum):
     """What is concluded of a star. A table has the names, in lower case."""
 
@@ -143,6 +178,8 @@ class Scores(RowForRow):
     flags: Ints
     semiamplitude: Floats | None = None  # km/s, with a column for each percentile
     verdict: NDArray[np.int8] | None = None  # of `Verdict`; the paper's method gives none
+    probability: Floats | None = None  # of a stellar companion; likewise
+    jitter: Floats | None = None  # km/s: the usual one, if the star has any; likewise
 
 
 @dataclass(frozen=True)
@@ -154,4 +191,5 @@ class CompanionEstimates(RowForRow):
     mass: Floats  # solar masses, likewise
     substellar: Floats  # the probability that it is
     dark: Floats  # the probability that it is dark where a star would have been seen
+    narrowing: Floats  # the share of the prior's range of masses that the data leave
     flags: Ints

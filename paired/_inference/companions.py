@@ -38,6 +38,7 @@ from paired._model.motions import (
 )
 from paired._model.prior import OrbitPrior
 
+_VALUES = 2 * len(PERCENTILES) + 5  # of each star, as `_summarise` gives them
 _TILE = 64  # stars at once
 _SMOOTHING = STEP * SPEED_STEPS / np.sqrt(12)
 
@@ -50,6 +51,8 @@ _QUIET_DEVIATE = 3.09  # p = 0.001
 _QUIET_RUWE = (1.25, 1.4)  # the usual cuts, between which a star's own is kept
 _WIDEST_RANGE = 10.0  # of p84 over p16
 _LONGEST_SEEN = 2.0  # times the release's span
+_LEAST_NARROWED = 0.6  # with more of the prior's range left, a value is no measurement
+_MASSIVE_ODDS = 1.5  # the likelihood of a massive dark companion, over that of any other
 
 
 def can_be_weighed(stars: Measured) -> Bools:
@@ -68,7 +71,7 @@ def shows_companion(stars: Measured) -> Bools:
 def describe_companions(stars: Measured, prior: OrbitPrior) -> CompanionEstimates:
     """The companion of each star that shows one."""
     wanted, cells, release = shows_companion(stars), cells_of(prior), stars.hosts.release
-    values = np.full((len(stars), 2 * len(PERCENTILES) + 2), np.nan, order="F")
+    values = np.full((len(stars), _VALUES), np.nan, order="F")
     rows = np.flatnonzero(wanted)
     cadence = (stars.transit_node * len(SPAN_NODES) + stars.span_node)[rows]
     with progress_bar(len(rows), "Companions") as bar:
@@ -78,29 +81,29 @@ def describe_companions(stars: Measured, prior: OrbitPrior) -> CompanionEstimate
             values[rows[group]] = _at_one_cadence(stars[rows[group]], cells, table, n)
             bar.update(len(group))
 
-    period, companion_mass, chances = np.split(values, [len(PERCENTILES), -2], axis=1)
-    primary, flags = (
-        np.where(wanted, stars.hosts.mass, np.nan),
-        companion_flags(stars, wanted, period),
+    period, companion_mass, rest = np.split(
+        values, [len(PERCENTILES), 2 * len(PERCENTILES)], axis=1
     )
-    return CompanionEstimates(primary, period, companion_mass, chances[:, 0], chances[:, 1], flags)
-
-
-def companion_flags(stars: Measured, shown: Bools, period: Floats) -> Ints:
-    """The cautions that go with these percentiles of the period."""
+    substellar, dark, massive_odds, period_left, mass_left = rest.T
     _, low, median, high, _ = period.T
-    longest = _LONGEST_SEEN * stars.hosts.release.observing_days
-    loose = (high > _WIDEST_RANGE * low) | (median > longest)
-    loose |= ~(stars.has_astrometry & (stars.hosts.n_transits > 0))
-    return (
-        bits(~stars.has_astrometry, Flag.NO_ASTROMETRY)
-        | bits(shown & loose, Flag.PERIOD_UNCONSTRAINED)
-        | bits(shown & is_partly_resolved(stars.gaia.multi_peak), Flag.PARTLY_RESOLVED)
+    loose = (high > _WIDEST_RANGE * low) | (median > _LONGEST_SEEN * release.observing_days)
+    loose |= (period_left > _LEAST_NARROWED) | ~(
+        stars.has_astrometry & (stars.hosts.n_transits > 0)
     )
+    is_massive = (massive_odds > _MASSIVE_ODDS) & (dark <= 0.5) & ~stars.is_doubtful
+    flags = (
+        bits(~stars.has_astrometry, Flag.NO_ASTROMETRY)
+        | bits(wanted & loose, Flag.PERIOD_UNCONSTRAINED)
+        | bits(mass_left > _LEAST_NARROWED, Flag.MASS_UNCONSTRAINED)
+        | bits(is_massive, Flag.MAY_BE_MASSIVE)
+        | bits(wanted & is_partly_resolved(stars.gaia.multi_peak), Flag.PARTLY_RESOLVED)
+    )
+    primary = np.where(wanted, stars.hosts.mass, np.nan)
+    return CompanionEstimates(primary, period, companion_mass, substellar, dark, mass_left, flags)
 
 
 def _at_one_cadence(stars: Measured, cells: Cells, table: Motions, n: int) -> Floats:
-    values = np.empty((len(stars), 2 * len(PERCENTILES) + 2))
+    values = np.empty((len(stars), _VALUES))
     shape = _shape_classes(stars)
     groups = list(groups_of(shape, 16 * _TILE))
 
@@ -135,9 +138,11 @@ def _layer_weights(shape_class: int, n: int) -> Floats:
 
 
 def _summarise(tile: Measured, cells: Cells, table: np.ndarray) -> Floats:
-    """The percentiles of period and of mass, and the two probabilities, side by side."""
+    """Side by side: the percentiles of period and of mass, the two probabilities, the odds for a
+    massive companion, and how much of the prior on period and on mass is left.
+    """
     mass, excess_light = tile.hosts.mass, tile.hosts.excess_light
-    prior = cells.mass_weights(mass, excess_light)
+    prior = tile.mass_weights(cells)
     of_period = cells.period_weights(tile.shortest_period).astype(np.float32)
     scales = Scales.of(mass[:, None], excess_light[:, None], cells.companions(), cells.prior.light)
     speeds = _by_speed(tile, scales, cells.luminous)  # (stars, q, v)
@@ -163,8 +168,24 @@ def _summarise(tile: Measured, cells: Cells, table: np.ndarray) -> Floats:
             np.exp(percentiles_of(cumulative, np.log(cells.period_edges))),
             np.exp(percentiles_of(ratios, ln_ratios)) * mass[:, None],
             *np.minimum(chances / ratios[:, -1], 1),
+            _odds(chances[1], prior.too_massive.sum(axis=1))
+            / _odds(ratios[:, -1] - chances[1], (prior.total - prior.too_massive).sum(axis=1)),
+            _prior_left(by_period * of_period, of_period),
+            _prior_left(np.diff(ratios), np.diff(each_times(prior.total, below_edge))),
         ]
     )
+
+
+def _odds(posterior: Floats, prior: Floats) -> Floats:
+    return np.maximum(posterior, 1e-300) / np.maximum(prior, 1e-12)
+
+
+def _prior_left(posterior: np.ndarray, prior: np.ndarray) -> Floats:
+    """exp(−Σ p ln(p/prior)) for each row: 1 if nothing was learnt, 0.1 if a tenth is left."""
+    after, before = (
+        np.maximum(each, 1e-30) / each.sum(axis=1, keepdims=True) for each in (posterior, prior)
+    )
+    return np.minimum(np.exp(-(after * np.log(after / before)).sum(axis=1)), 1)
 
 
 def _by_speed(tile: Measured, scales: Scales, luminous: slice) -> np.ndarray:

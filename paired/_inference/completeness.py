@@ -10,7 +10,7 @@ from paired._core.arrays import Bools, Floats, Ints
 from paired._core.gaia import CANDIDATE_PVALUE, MAX_TRANSITS
 from paired._core.runtime import progress_bar
 from paired._core.settings import Settings
-from paired._core.stars import Scores, Stars, Verdict
+from paired._core.stars import Evidence, Scores, Stars, Verdict
 from paired._inference.evidence import weigh
 from paired._inference.score import score
 from paired._model.cadence import draw_duration, draw_transits, draw_visits
@@ -45,6 +45,7 @@ class Sensitivity:
     recovered: Floats
     withheld: Floats
     clipped: float  # of the orbits that would show, the share lost as outlier transits
+    selected: Evidence  # of the simulated binaries that were recovered
 
 
 class Bins:
@@ -124,7 +125,9 @@ def sensitivity(
     is_clear = seen.semiamplitude > _CLEAR_ORBIT * seen.sigma
     lost = np.sum(scores.evidence.outlier & ~significant & is_clear)
     clipped = float(lost / max(lost + significant.sum(), 1))
-    return Sensitivity(edges, axes, counts / _INJECTIONS, flagged, withheld, clipped)
+    return Sensitivity(
+        edges, axes, counts / _INJECTIONS, flagged, withheld, clipped, scores.evidence[recovered]
+    )
 
 
 def is_selected(scores: Scores) -> Bools:

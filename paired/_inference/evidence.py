@@ -110,7 +110,8 @@ def weigh_all(
         outlier,
         release,
     )
-    return evidence, prior.flags | bits(outlier, Flag.OUTLIER_TRANSIT), tested
+    guessed = bits(traits.guessed & (traits.heat > 0) & ~tested, Flag.NOISE_GUESSED)
+    return evidence, prior.flags | bits(outlier, Flag.OUTLIER_TRANSIT) | guessed, tested
 
 
 def usable_amplitude(stars: Stars, bright: Bools) -> Floats:

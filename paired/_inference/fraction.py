@@ -1,17 +1,21 @@
 """The posterior of a sample's binary fraction, as a mixture of single stars and binaries."""
 
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 
 import numpy as np
+from scipy.special import expit, logit, logsumexp, ndtr
 
 from paired._core.arrays import Floats, Ints
 from paired._core.errors import warn
 from paired._core.flags import Flag
+from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.runtime import progress_bar
+from paired._core.stars import Evidence
 from paired._inference.measured import Measured
 from paired._model import likelihood
 from paired._model.cadence import TRANSIT_NODES, Cadence
+from paired._model.calibration import JITTER_WIDTH
 from paired._model.forward import Scales, relative_motion
 from paired._model.grids import LogDistribution, groups_of
 from paired._model.likelihood import LN_SIGNIFICANCE, RATIO_EDGES, STEP
@@ -28,11 +32,15 @@ _LEAST_DENSITY = 1e-9
 _LOG2_ORBITS, _STARS_AT_ONCE = 15, 1024
 _REACH = 5.0  # standard deviations of the noise
 
-NOISY_BY_NATURE = Flag.COOL_DWARF | Flag.HOT_OR_FAST_ROTATOR | Flag.COOL_GIANT | Flag.YOUNG_STAR
-"""Stars of which some are jittery: spots, pulsation or spin raise their noise."""
-_JITTER_RISE = 0.5  # the mean of an exponential rise in ln σ
-# Roots of the share that is jittery. The prior is flat in the root, and so favours few.
-_JITTER_ROOTS = np.linspace(0, 0.8, 5)
+_ACTIVE = Flag.ACTIVE_STAR | Flag.PULSATING_STAR
+NOISY_BY_NATURE = (
+    Flag.COOL_DWARF | Flag.HOT_OR_FAST_ROTATOR | Flag.COOL_GIANT | Flag.YOUNG_STAR | _ACTIVE
+)
+"""Stars of which some have a jitter. That share is fitted: for active stars, and for the others."""
+_WIDE_JITTER = 1.0
+_JITTERY_LOGITS = np.linspace(-5, 3, 6)
+
+_FEWEST_COMPARED, _UNLIKELY, _FAR_APART = 8, 0.003, 0.12  # stars; and a KS test's p and distance
 
 MOST_NOISE_ERROR = 0.2
 _STRETCH_PER_OFFSET = 2.5  # the spread of the noise is less well known than its level
@@ -72,7 +80,7 @@ def fit_mixture(
     noise_error: float,
     clipped: float,
 ) -> Mixture:
-    """Fit the fraction along with the level and the spread of the noise, and its jittery tail.
+    """Fit the fraction along with the noise's level and spread, and the share with a jitter.
 
     A share of the binaries is `clipped`: their periastron is set aside, and they look single.
     """
@@ -89,8 +97,9 @@ def fit_mixture(
     )
     prone = (stars.flags & NOISY_BY_NATURE != 0) & (not stars.by_paper) & (noise_error > 0)
     surface = of_stars(stars[~prone], jittery=np.zeros(1))[0]
-    if prone.any():
-        surface += _sum_over_jittery(of_stars(stars[prone], jittery=_JITTER_ROOTS**2))
+    for group in prone & (stars.flags & _ACTIVE == 0), prone & (stars.flags & _ACTIVE != 0):
+        if group.any():
+            surface += _sum_over_jittery(of_stars(stars[group], jittery=expit(_JITTERY_LOGITS)))
     fraction, density, ln_level, ln_spread = marginalise(surface, offset, stretch)
     if abs(ln_level) > _SURPRISE * offset.width or abs(ln_spread) > _SURPRISE * stretch.width:
         warn(
@@ -122,17 +131,22 @@ def ln_likelihood(
     with progress_bar(len(sample), "Likelihoods") as progress:
         for rows in groups_of(sample.hosts.n_transits, _STARS_AT_ONCE):
             stars = sample[rows]
-            dof, (shares, published) = (
-                int(stars.hosts.n_transits[0]) - 1,
-                _orbits(stars, population),
+            dof = int(stars.hosts.n_transits[0]) - 1
+            below, published = _orbits(stars, population)
+            density, noise = (
+                likelihood.orbit_density(dof).T,
+                _noise_weights(stars, offsets, stretches),
             )
             as_single = np.tile(likelihood.single_density(dof), (len(rows), 1))
-            as_binary = shares @ likelihood.orbit_density(dof).T
+            as_binary = np.diff(below) @ density
             as_binary += clipped * (published[:, None] * as_single - as_binary)
-            noise = _noise_weights(stars, offsets, stretches)
             calm = raised = _over_noise(as_single, as_binary, *noise)
             if jittery.any():
-                raised = _over_noise(as_single @ _rise(), as_binary @ _rise(), *noise)
+                # A binary with a jitter shows whichever of the two is the larger.
+                jitter = _jitter_below(stars)
+                raised = _over_noise(
+                    np.diff(jitter) @ density, np.diff(jitter * below) @ density, *noise
+                )
             for by_fraction, share in zip(total, jittery.tolist(), strict=True):
                 single, binary = (1 - share) * calm + share * raised
                 for out, ratio in zip(by_fraction, odds, strict=True):
@@ -161,20 +175,44 @@ def _over_noise(single: Floats, binary: Floats, nodes: Ints, weights: np.ndarray
     return summed.transpose(2, 0, 1).reshape(2, *weights.shape[:3]).copy()
 
 
-@cache
-def _rise() -> Floats:
-    """What turns a density along ln(x/σ) into that of a jittery star."""
-    rise = LN_SIGNIFICANCE - LN_SIGNIFICANCE[:, None]
-    chances = np.exp(-np.abs(rise) / _JITTER_RISE) * (rise >= 0)
-    return chances / chances.sum(0)
+def _jitter_below(stars: Measured) -> Floats:
+    """The share of each star's possible jitters that lie below each edge of ln(A/x)."""
+    # Where only a caution suggests one, it is about the noise, with a long tail.
+    is_active = stars.flags & _ACTIVE != 0
+    ln_jitter = np.fmax(np.log(stars.jitter + 1e-30), stars.hosts.ln_sigma)
+    width = np.where(is_active, JITTER_WIDTH, _WIDE_JITTER)[:, None]
+    return ndtr(((stars.ln_rms - ln_jitter)[:, None] + RATIO_EDGES) / width) * (
+        RATIO_EDGES[0] < RATIO_EDGES
+    )
 
 
 def _sum_over_jittery(ln_likelihood: Floats) -> Floats:
+    """Under a prior that is flat in the root of the share, and so favours few."""
     from scipy.interpolate import make_interp_spline
-    from scipy.special import logsumexp
 
-    spline = make_interp_spline(_JITTER_ROOTS, ln_likelihood, k=len(_JITTER_ROOTS) - 1)
-    return logsumexp(spline(np.linspace(0, _JITTER_ROOTS[-1], 201)), 0)
+    shares = np.linspace(0, expit(_JITTERY_LOGITS[-1]) ** 0.5, 201)[1:] ** 2
+    spline = make_interp_spline(_JITTERY_LOGITS, ln_likelihood)
+    return logsumexp(spline(logit(shares).clip(*_JITTERY_LOGITS[[0, -1]])), 0)
+
+
+def misfits(stars: Measured, binaries: Evidence) -> list[str]:
+    """How the stars taken for binaries differ from simulated `binaries`, if they clearly do."""
+    from scipy.stats import ks_2samp
+
+    seen = stars[(stars.pvalue < CANDIDATE_PVALUE) & ~stars.is_doubtful]
+    ln_rms = np.log(binaries.variance * (1 - 1 / binaries.n_transits)) / 2
+    compared = {
+        "scatters": (seen.ln_rms, ln_rms, ("too small", "too large")),
+        "amplitudes": (seen.ln_shape, binaries.ln_shape, ("too narrow", "too wide")),
+    }
+    found = []
+    for name, (ours, expected, words) in compared.items():
+        ours, expected = ours[np.isfinite(ours)], expected[np.isfinite(expected)]
+        if min(len(ours), len(expected)) >= _FEWEST_COMPARED:
+            test = ks_2samp(ours, expected, method="asymp")
+            if test.pvalue < _UNLIKELY and test.statistic > _FAR_APART:
+                found.append(f"their {name} are {words[int(test.statistic_sign < 0)]}")
+    return found
 
 
 def _kinds(stars: Measured) -> Ints:
@@ -185,7 +223,7 @@ def _kinds(stars: Measured) -> Ints:
 
 
 def _orbits(stars: Measured, population: Population) -> tuple[Floats, Floats]:
-    """The share of each star's possible orbits in each cell of ln(A/x), and the share published."""
+    """The share of each star's orbits below each edge of ln(A/x), and the share published."""
     n, release = stars.hosts.n_transits, stars.hosts.release
     ln_scale = np.log(stars.hosts.mass) / 3
     ln_largest = np.log((1 - 1 / n) * release.sample_variance(release.max_error, n)) / 2
@@ -199,7 +237,7 @@ def _orbits(stars: Measured, population: Population) -> tuple[Floats, Floats]:
         below[rows] = rms.below((stars.ln_rms - ln_scale)[rows, None] + RATIO_EDGES)
         published[rows] = rms.below((ln_largest - ln_scale)[rows])
     below[:, 0] = 0  # the first cell takes every orbit too small to matter
-    return np.diff(below), published
+    return below, published
 
 
 @lru_cache(maxsize=2048)
@@ -257,7 +295,6 @@ def marginalise(
 
 def _interpolate(values: Floats, axes: list[Floats], offset: Nuisance, stretch: Nuisance) -> Floats:
     from scipy.interpolate import make_interp_spline
-    from scipy.special import logit
 
     for index, part in ((1, offset), (2, stretch)):
         if part.width:

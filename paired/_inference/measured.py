@@ -8,10 +8,11 @@ import numpy as np
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.flags import Flag, bits
 from paired._core.gaia import MIN_TRANSITS
-from paired._core.stars import RowForRow, Scores, Stars
+from paired._core.stars import RowForRow, Scores, Stars, Verdict
 from paired._model import likelihood
 from paired._model.cadence import equivalent_transits, is_known, span_index, transit_index
-from paired._model.calibration import MOST_BY_PERIASTRON
+from paired._model.calibration import FAINT_BLIND_SHARE, MOST_BY_PERIASTRON
+from paired._model.cells import Cells, MassWeights
 from paired._model.observe import Hosts
 from paired._model.ruwe import RuweNoise, without_fillers
 from paired._model.stellar import contact_period, radius_of
@@ -32,6 +33,8 @@ class Measured(RowForRow):
     ln_shape: Floats
     outlier: Bools
     equivalent_transits: Floats
+    is_doubtful: Bools
+    jitter: Floats  # km/s: the usual one of such stars as have any, or 0
     by_paper: bool  # transits at random times, and nothing known of the faint method
 
     @classmethod
@@ -59,6 +62,8 @@ class Measured(RowForRow):
             evidence.ln_shape,
             evidence.outlier,
             equivalent_transits(n, evidence.visibility_periods),
+            np.zeros(len(stars), bool) | (scores.verdict == Verdict.DOUBTFUL),
+            np.zeros(len(stars)) if scores.jitter is None else scores.jitter,
             by_paper,
         )
 
@@ -112,6 +117,15 @@ class Measured(RowForRow):
         nearest = stars.parallax + 3 * self.ruwe_noise.parallax_error(stars.ruwe)
         return contact_period(mass, radius_of(mass, stars.bp_rp, stars.g, nearest))
 
+    def mass_weights(self, cells: Cells) -> MassWeights:
+        """The prior on each companion. A doubtful excess is no evidence of a dark one."""
+        prior = cells.mass_weights(self.hosts.mass, self.hosts.excess_light)
+        dropped = prior.too_massive * self.is_doubtful[:, None]
+        # A trace is left, for a prior that has no others.
+        return MassWeights(
+            prior.total - (1 - 1e-12) * dropped, prior.substellar, prior.too_massive - dropped
+        )
+
     def of_scatter(self, smoothing: float = 0.0) -> np.ndarray:
         """`likelihood.of_scatter`; level for a star with no p-value."""
         result = np.ones((len(self), len(likelihood.LN_SIGNALS)), np.float32)
@@ -120,7 +134,11 @@ class Measured(RowForRow):
         result[rows] = likelihood.of_scatter(
             hosts.n_transits[rows], ln_significance, hosts.ln_sigma_err[rows], smoothing
         )
-        return result
+        # Whatever its orbit, a faint star's error may look like a single star's.
+        blind = (FAINT_BLIND_SHARE * (self.is_faint & (not self.by_paper))).astype(np.float32)[
+            :, None
+        ]
+        return (1 - blind) * result + blind * result[:, :1]
 
     def of_ruwe(self) -> np.ndarray:
         """`likelihood.of_ruwe`; level for a star with no astrometry."""

@@ -84,7 +84,7 @@ def _weigh(
     of_ruwe = np.stack([wide, wide @ with_third_star(cells.prior.triples, hosts.release)])
     is_close = cells.is_close[np.searchsorted(cells.period_edges[1:-1], orbits.period)]
 
-    prior = cells.mass_weights(hosts.mass, hosts.excess_light)
+    prior = star.mass_weights(cells)
     held = np.flatnonzero(prior.total[0])
     cell, kept, offset = np.empty(len(orbits), np.intp), [], _BLOCK * rng.random()
     for start in range(0, len(orbits), _BLOCK):

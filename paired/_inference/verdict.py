@@ -1,6 +1,7 @@
 """Why a star has no value or deserves caution, and the verdict that follows."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,42 +10,33 @@ from paired._core.arrays import Bools, Floats
 from paired._core.flags import Flag, bits
 from paired._core.gaia import (
     CANDIDATE_PVALUE,
+    HIGH_RUWE,
     absolute_magnitude,
     is_partly_resolved,
     too_dim_for_giant,
 )
-from paired._core.stars import Evidence, Stars, Verdict
+from paired._core.stars import Evidence, Jitter, RowForRow, Stars, Verdict
 from paired._inference.evidence import rounding_step
+from paired._inference.probability import shape_odds
+from paired._model import calibration
+from paired._model.activity import Activity, flux_scatter, may_be_active
 from paired._model.likelihood import expected_range
+from paired._model.prior import DEFAULT_PRIOR
+from paired._model.ruwe import possible_ruwe
 from paired._model.tail import log10_pvalue
 from paired._noise.own import HOT_COLOUR, is_faint
 
 # Too luminous for a dwarf and too blue for a giant: most such stars are hot ones behind dust.
 _REDDENED_COLOUR, _REDDENED_MAGNITUDE = 1.0, 2.0
 _HOT_TEMPERATURE = 7000.0
-_FAST_ROTATION = 30.0  # km/s: broader than the spectrograph's resolution
 _YOUNG_COLOUR, _YOUNG_MAGNITUDE = 1.1, 4.0
 # Absolute G by colour, 1 mag above the main sequence, where not even a twin can lift a dwarf.
 _ABOVE_DWARFS = ((1.1, 1.5, 2.0, 3.0, 4.0, 5.0), (4.8, 6.0, 7.5, 10.2, 12.5, 14.3))
 _FEWEST_TO_CLIP = 5  # transits: with fewer, none can lie far outside the quartiles
 _WIDEST_UNCLIPPED = 10.0  # σ: a lone transit that made a wider range would have been set aside
 
-_ALLOWANCES = {
-    # By how much the cause can raise ln σ: if the map gave the noise, and if Gaia's χ² did.
-    Flag.FAINT_METHOD: (0.3, 0.0),
-    Flag.THIN_MAP: (0.2, 0.0),
-    Flag.COOL_DWARF: (0.7, 0.1),
-    Flag.HOT_OR_FAST_ROTATOR: (0.4, 0.3),
-    Flag.YOUNG_STAR: (1.0, 0.3),
-    Flag.DWARF_OR_GIANT_UNKNOWN: (0.7, 0.1),
-    Flag.OUTLIER_TRANSIT: (1.0, 1.0),
-}
-_HOT_PULSATION = 2.0  # km/s of scatter, as in δ Scuti and γ Doradus stars
-_GIANT_PULSATION = ((1.8, 3.0, 4.0), (0.3, 1.5, 3.0))  # km/s, by colour
 _MAY_PULSATE = Flag.COOL_GIANT | Flag.DWARF_OR_GIANT_UNKNOWN
-# A second image's lines lie beside the star's, by as much as the scan's angle puts it there. They
-# pull the peak by up to half the resolution. Both figures are a judgement.
-_SECOND_IMAGE = ((2, 30), (0.0, 13.0))  # km/s of scatter, by ipd_frac_multi_peak
+_HAS_ALLOWANCE = sum(calibration.ALLOWANCES) | _MAY_PULSATE | Flag.PARTLY_RESOLVED
 _ALWAYS_DOUBTFUL = Flag.ROUNDED_ERROR | Flag.AMBIGUOUS_MATCH | Flag.ONE_TRANSIT
 
 
@@ -54,8 +46,8 @@ def spectrum_flags(stars: Stars) -> np.ndarray:
     rows = np.flatnonzero(reddened)
     reddened[rows] = absolute_magnitude(stars.g[rows], stars.parallax[rows]) < _REDDENED_MAGNITUDE
     broad = (stars.bp_rp < HOT_COLOUR) | reddened
-    for values, limit in ((stars.template_teff, _HOT_TEMPERATURE), (stars.vbroad, _FAST_ROTATION)):
-        broad |= (values >= limit) & (values < np.inf)
+    broad |= (stars.template_teff >= _HOT_TEMPERATURE) & (stars.template_teff < np.inf)
+    broad |= (stars.vbroad >= calibration.FAST_ROTATION) & (stars.vbroad < np.inf)
     return bits(is_faint(stars), Flag.FAINT_METHOD) | bits(broad, Flag.HOT_OR_FAST_ROTATOR)
 
 
@@ -85,40 +77,95 @@ def youth_flags(stars: Stars) -> np.ndarray:
     return bits(young, Flag.YOUNG_STAR)
 
 
-def judge(
-    stars: Stars, evidence: Evidence, cautions: np.ndarray, tested: Bools
-) -> tuple[NDArray[np.int8], np.ndarray]:
-    """Each star's verdict, and its cautions with those that only an excess can earn.
+def companion_signs(stars: Stars) -> np.ndarray:
+    """What Gaia's positions and images show. It makes no star a binary, but always shows."""
+    is_non_single = (stars.non_single > 0) & (stars.non_single < 8) | (stars.eclipsing > 0)
+    return (
+        bits((stars.ruwe > HIGH_RUWE) & possible_ruwe(stars.ruwe), Flag.HIGH_RUWE)
+        | bits(is_partly_resolved(stars.multi_peak), Flag.PARTLY_RESOLVED)
+        | bits(is_non_single, Flag.NON_SINGLE_STAR)
+    )
 
-    An excess is doubtful if it goes once the noise is as high as the star's cautions could make
-    it. `tested` is whether the noise is that of Gaia's χ² test.
-    """
-    verdict = np.isfinite(evidence.log10_pvalue) * np.int8(Verdict.QUIET)
-    rows = np.flatnonzero(evidence.log10_pvalue < np.log10(CANDIDATE_PVALUE))
-    significant, cautions = evidence[rows], cautions.copy()
-    resolved = is_partly_resolved(stars.multi_peak[rows])
-    cautions[rows] |= bits(_may_be_one_transit(significant), Flag.ONE_TRANSIT)
-    cautions[rows] |= bits(resolved, Flag.PARTLY_RESOLVED)
-    flags, tested, allowance = cautions[rows], tested[rows], np.zeros(len(rows))
-    for flag, (by_map, by_test) in _ALLOWANCES.items():
+
+@dataclass(frozen=True)
+class Rivals(RowForRow):
+    """All but an orbit that could make each star's velocity scatter."""
+
+    cautions: Jitter  # a noise as high as its flags allow
+    spots: Jitter
+    pulsation: Jitter
+    flags: np.ndarray  # its cautions, with those that name its activity
+
+    @classmethod
+    def of(cls, stars: Stars, ln_sigma: Floats, flags: np.ndarray, tested: Bools) -> Self:
+        """Of scored stars. `tested` is whether the noise is that of Gaia's χ² test."""
+        rows = np.flatnonzero((flags & _HAS_ALLOWANCE != 0) | (stars.bp_rp < HOT_COLOUR))
+        most = np.zeros(len(stars))
+        most[rows] = _most_by_cautions(stars[rows], ln_sigma[rows], flags[rows], tested[rows])
+
+        is_young = flags & Flag.YOUNG_STAR != 0
+        rows = np.flatnonzero(is_young | may_be_active(stars))
+        found, flags = Activity.of(stars[rows], is_young[rows]), flags.copy()
+        flags[rows] |= (
+            bits(found.is_spotted, Flag.ACTIVE_STAR)
+            | bits((found.spots.most > 0) & ~found.is_spotted, Flag.HOT_OR_FAST_ROTATOR)
+            | bits(found.pulsation.most > np.exp(ln_sigma[rows]), Flag.PULSATING_STAR)
+        )
+        spots, pulsation = np.zeros((2, 3, len(stars)))
+        spots[:, rows] = list(vars(found.spots).values())
+        pulsation[:, rows] = list(vars(found.pulsation).values())
+        return cls(
+            Jitter.of((*calibration.OF_CAUTIONS, 1), most),
+            Jitter(*spots),
+            Jitter(*pulsation),
+            flags,
+        )
+
+
+def _most_by_cautions(stars: Stars, ln_sigma: Floats, flags: np.ndarray, tested: Bools) -> Floats:
+    allowance = np.zeros(len(stars))
+    for flag, (by_map, by_test) in calibration.ALLOWANCES.items():
         allowance = np.maximum(allowance, np.where(tested, by_test, by_map) * (flags & flag != 0))
     pulsation = np.where(
         flags & _MAY_PULSATE != 0,
-        np.interp(stars.bp_rp[rows], *_GIANT_PULSATION),
-        _HOT_PULSATION * (stars.bp_rp[rows] < HOT_COLOUR),
+        np.interp(stars.bp_rp, *calibration.GIANT_PULSATION),
+        calibration.HOT_PULSATION * (stars.bp_rp < HOT_COLOUR),
     )
-    pull = np.where(resolved, np.interp(stars.multi_peak[rows], *_SECOND_IMAGE), 0)
-    highest = np.log(np.exp(2 * (significant.ln_sigma + allowance)) + pulsation**2 + pull**2) / 2
-    stands = flags & _ALWAYS_DOUBTFUL == 0
-    raised = np.flatnonzero(stands & (allowance + pulsation + pull > 0))
+    is_resolved = flags & Flag.PARTLY_RESOLVED != 0
+    pull = np.where(is_resolved, np.interp(stars.multi_peak, *calibration.SECOND_IMAGE), 0)
+    return np.sqrt(np.exp(2 * ln_sigma) * np.expm1(2 * allowance) + pulsation**2 + pull**2)
+
+
+def judge(
+    stars: Stars, evidence: Evidence, rivals: Rivals, is_excused: Bools
+) -> tuple[NDArray[np.int8], np.ndarray]:
+    """Each scored star's verdict, and its cautions with those that only an excess can earn.
+
+    An excess is doubtful if it goes once the star has the most jitter that its rivals allow. So is
+    one that `is_excused`: that went only because of a guess about the star.
+    """
+    verdict = np.where(is_excused, np.int8(Verdict.DOUBTFUL), np.int8(Verdict.QUIET))
+    rows = np.flatnonzero(evidence.log10_pvalue < np.log10(CANDIDATE_PVALUE))
+    significant, flags, rivals = evidence[rows], rivals.flags.copy(), rivals[rows]
+    flags[rows] |= bits(_may_be_one_transit(significant), Flag.ONE_TRANSIT)
+    spots = rivals.spots.most.copy()
+    spotted = np.flatnonzero(spots)
+    spots[spotted] *= shape_odds(significant[spotted], DEFAULT_PRIOR) < calibration.ORBIT_LIKE
+    jitter = np.maximum(np.maximum(spots, rivals.pulsation.most), rivals.cautions.most)
+    highest = np.log(np.exp(2 * significant.ln_sigma) + jitter**2) / 2
+    stands = flags[rows] & _ALWAYS_DOUBTFUL == 0
+    raised = np.flatnonzero(stands & (jitter > 0))
     stands[raised] = _is_significant(replace(significant, ln_sigma=highest)[raised])
     verdict[rows] = np.where(stands, Verdict.BINARY, Verdict.DOUBTFUL)
 
+    rows = rows[stands]
+    flags[rows] |= bits(np.isnan(flux_scatter(stars)[rows]), Flag.ACTIVITY_UNTESTED)
+    flags[rows] |= bits(np.isnan(evidence.amplitude[rows]), Flag.OUTLIERS_UNTESTED)
     # The map takes the most luminous young stars for giants. They keep the allowance, not the name.
-    rows = np.flatnonzero(cautions & Flag.YOUNG_STAR)
+    rows = np.flatnonzero(flags & Flag.YOUNG_STAR)
     no_giant = too_dim_for_giant(stars.bp_rp[rows], stars.g[rows], stars.parallax[rows])
-    cautions[rows[no_giant]] &= ~int(Flag.COOL_GIANT)
-    return verdict, cautions
+    flags[rows[no_giant]] &= ~int(Flag.COOL_GIANT)
+    return verdict, flags
 
 
 def _may_be_one_transit(significant: Evidence) -> Bools:

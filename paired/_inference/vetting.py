@@ -12,7 +12,7 @@ import numpy as np
 
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.flags import Flag
-from paired._core.gaia import CANDIDATE_PVALUE, is_partly_resolved
+from paired._core.gaia import CANDIDATE_PVALUE, HIGH_RUWE, is_partly_resolved
 from paired._core.stars import Scores, Stars, Verdict
 from paired._inference.limits import speed_bounds, twin_would_show
 from paired._inference.measured import Measured
@@ -31,7 +31,7 @@ _GIVEN_MASS_ERROR, _ESTIMATED_MASS_ERROR = 1.1, 1.15  # factors either way
 _LIGHTEST_GIANT, _HEAVY_HOST = 0.8, 2.5  # the second stands in where there is no parallax
 _LEAST_OF_ESTIMATE = 1 / 3  # a lower mass than this is a filler, or the planet's
 
-_HIGH_RUWE, _RUWE_WIDTHS = 1.4, 3.0
+_RUWE_WIDTHS = 3.0
 _MOST_WOBBLE = 0.7  # of the semi-major axis
 _OUTER_PERIOD, _OUTER_RATIO = 365.0, 0.5  # about the strongest orbit that shows mainly in ruwe
 
@@ -167,4 +167,4 @@ def _shows_another_star(stars: Measured, host: Floats, companion: Floats, period
     axis = semimajor_axis_of(period, host + companion) * companion / (host + companion)
     parallax = np.where(stars.has_astrometry, stars.gaia.parallax, 0)
     mean, _ = like.ln_ruwe(_MOST_WOBBLE * axis * parallax / like.noise)
-    return (ruwe > _HIGH_RUWE) & (np.log(ruwe) > mean + _RUWE_WIDTHS * like.ln_width)
+    return (ruwe > HIGH_RUWE) & (np.log(ruwe) > mean + _RUWE_WIDTHS * like.ln_width)

@@ -5,6 +5,8 @@ The prior's are in `paired._model.prior`. A change to one marked † needs the t
 
 import numpy as np
 
+from paired._core.flags import Flag
+
 # When Gaia looks.
 
 MEAN_TRANSITS, TRANSITS_VARIANCE = 19.2, 89.5
@@ -90,3 +92,93 @@ NEIGHBOUR_SHARE, NEIGHBOUR_LN_SIZE, NEIGHBOUR_LN_WIDTH = 0.08, 0.65, 1.15
 
 They follow the high ruwe of stars that are quiet in velocity.
 """
+
+# What else makes a star's velocity scatter. These are judgements, after stars of known nature.
+
+PHOTOMETRIC_FLOOR = (
+    (3.5, 4.5, 5.5, 6.5, 7.5, 14.0, 16.0),
+    (0.023, 0.013, 0.008, 0.005, 0.004, 0.004, 0.009),
+)
+"""By G: the relative scatter in flux of constant stars, as the median of real ones."""
+
+USUAL_OBSERVATIONS = 350.0
+"""``phot_g_n_obs``, where a table lacks it."""
+
+SPOTTED, MAYBE_SPOTTED = 0.02, 0.011
+"""The relative scatter in flux that marks a dwarf as active: alone, and with another sign."""
+
+SPOTTED_COLOUR, FAST_WHEN_COOL = 1.2, 20.0
+"""Redder than this ``bp_rp`` is such a sign. And from this rotation such a star needs no other."""
+
+ODD_TEMPLATE = (3.0, -1.5)
+"""So is a dwarf's template with this log g or [Fe/H], or less: emission has filled its lines."""
+
+OF_SPOTS = (0.6, 12.0, 35.0)
+"""Of such stars: the share whose velocities fail, their usual scatter, and the most."""
+
+ORBIT_LIKE = 3.0
+"""A shape this many times likelier for an orbit than for noise is not the work of spots."""
+
+FAST_ROTATION, SLOWEST_HOT_COLOUR = 30.0, 0.55
+"""Broader than the resolution. Bluer stars all spin fast, and Gaia's errors allow for it."""
+
+OF_ROTATION = (0.5, 0.045, 0.07)
+"""As `OF_SPOTS`, with the scatters over the speed of rotation."""
+
+OF_PULSATION = (0.8, 45.0, 75.0)
+"""As `OF_SPOTS`, over the relative scatter in flux: a Cepheid moves some 55 km/s in a magnitude."""
+
+LEAST_PULSATION, LARGE_PULSATION = 0.008, 0.16
+"""The relative scatter in flux that counts as a pulsation, and as one whatever the template."""
+
+COOLEST_PULSATOR = (4400.0, 2.2, 0.7)
+"""The coolest template of a Cepheid; with none, the reddest giant. Then the reddest dwarf."""
+
+CLASSED_PULSATION = {"cepheid": 25.0, "rr_lyrae": 35.0, "long_period": 4.0, "oscillator": 3.0}
+"""The most scatter of a star that Gaia classed as a variable of each kind."""
+
+HOT_PULSATION = 2.0
+"""The most scatter of any hot star, as of δ Scuti and γ Doradus stars."""
+
+GIANT_PULSATION = ((1.8, 3.0, 4.0), (0.3, 1.5, 3.0))
+"""And of any red giant, by ``bp_rp``."""
+
+SECOND_IMAGE = ((2, 30), (0.0, 13.0))
+"""By ``ipd_frac_multi_peak``: how far a second image's lines can pull, to half the resolution."""
+
+ALLOWANCES = {
+    Flag.FAINT_METHOD: (0.3, 0.0),
+    Flag.THIN_MAP: (0.2, 0.0),
+    Flag.COOL_DWARF: (0.7, 0.1),
+    Flag.HOT_OR_FAST_ROTATOR: (0.4, 0.3),
+    Flag.YOUNG_STAR: (1.0, 0.3),
+    Flag.DWARF_OR_GIANT_UNKNOWN: (0.7, 0.1),
+    Flag.OUTLIER_TRANSIT: (1.0, 1.0),
+}
+"""By how much each caution can raise ln σ: if the map gave the noise, and if Gaia's χ² did."""
+
+OF_CAUTIONS = (0.1, 0.6)
+"""The share of such stars whose noise is so raised, and their usual scatter over the most."""
+
+JITTER_WIDTH = 0.7
+"""† Of ln of a jitter, about its usual value."""
+
+# The probability of a companion.
+
+BINARY_FRACTION = 0.3
+"""Before the data, within 10,000 days: open clusters have 25 to 34%."""
+
+RESOLVED_NEIGHBOUR_SHARE = 0.6
+"""† In place of `NEIGHBOUR_SHARE`, where Gaia saw a second image."""
+
+GAIAS_OWN_ODDS = 30.0
+"""The factor on the odds if Gaia found an orbit, an acceleration or eclipses."""
+
+OUTLIER_ODDS = (0.3, 3.0)
+"""Of an orbit against a bad transit, for an outlier: if Gaia's χ² test passes it, and if not.
+
+Of 8 real stars of known nature whose excess is all an outlier's, 6 are binaries.
+"""
+
+FAINT_BLIND_SHARE = 0.5
+"""The share of orbits that a faint star's error is taken not to show at all."""

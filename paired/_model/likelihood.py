@@ -170,13 +170,13 @@ def scatter_of_range(amplitude: Floats, n: Floats | int) -> Floats:
     return amplitude / expected_range(np.maximum(n - 1, 2))
 
 
-def of_shape(n: int, ln_shape: Floats, noise_fraction: Floats) -> Floats:
+def of_shape(n: Floats | int, ln_shape: Floats, noise_fraction: Floats) -> Floats:
     """The likelihood of an observed ln(range/rms), along `LN_SHAPES` (a new last axis).
 
     As σ/s, the `noise_fraction`, goes from 0 to 1, the shape goes from the orbit's to the noise's.
     The exponents and the noise's width follow simulated stars. A shape of NaN says nothing.
     """
-    of_orbit = 1 - np.minimum(noise_fraction, 1)[..., None]
+    n, of_orbit = np.asarray(n)[..., None], 1 - np.minimum(noise_fraction, 1)[..., None]
     of_noise = np.log(expected_range(n) / np.sqrt(1 - 1.45 / n))
     mean = of_noise + (LN_SHAPES - of_noise) * of_orbit**1.8
     width = 0.105 * -np.expm1((2 - n) / 2.2) * (1 - of_orbit**3.2)
@@ -205,7 +205,13 @@ def with_outlier(motion: Motion, n: int) -> tuple[Floats, Floats]:
 # ruwe.
 
 
-def of_ruwe(like: RuweNoise, ruwe: Floats, parallax: Floats, mass: Floats) -> np.ndarray:
+def of_ruwe(
+    like: RuweNoise,
+    ruwe: Floats,
+    parallax: Floats,
+    mass: Floats,
+    neighbours: float = calibration.NEIGHBOUR_SHARE,
+) -> np.ndarray:
     """The likelihood of each ruwe, of shape (stars, `LN_WOBBLES`), from its peak.
 
     It is level for a star whose `parallax` is NaN.
@@ -217,7 +223,7 @@ def of_ruwe(like: RuweNoise, ruwe: Floats, parallax: Floats, mass: Floats) -> np
     deviate -= np.minimum(deviate[:, :1] + 3, 0)
     bell = np.exp(-np.minimum(np.square(deviate, dtype=np.float32) / 2, 35))
     alone = np.where(known[:, None], bell / width.astype(np.float32), np.float32(1))
-    in_noises = each_times(alone, _with_neighbour())
+    in_noises = each_times(alone, _with_neighbour(neighbours))
 
     per_au = np.where(known, parallax / like.noise, 1) * np.cbrt(mass)
     shift = np.rint((np.log(per_au) + LN_WOBBLES[0] - _LN_IN_NOISES[0]) / STEP).astype(np.intp)
@@ -227,12 +233,12 @@ def of_ruwe(like: RuweNoise, ruwe: Floats, parallax: Floats, mass: Floats) -> np
 
 
 @cache
-def _with_neighbour() -> np.ndarray:
+def _with_neighbour(share: float) -> np.ndarray:
     def below(ln_wobble: Floats) -> Floats:
         deviate = (ln_wobble - calibration.NEIGHBOUR_LN_SIZE) / calibration.NEIGHBOUR_LN_WIDTH
         return special.ndtr(deviate)
 
-    return adding_wobble(_LN_IN_NOISES, calibration.NEIGHBOUR_SHARE, below)
+    return adding_wobble(_LN_IN_NOISES, share, below)
 
 
 def adding_wobble(ln_nodes: Floats, share: float, below: Callable[[Floats], Floats]) -> np.ndarray:

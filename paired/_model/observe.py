@@ -80,11 +80,21 @@ class Observed(RowForRow):
     double_lined: Bools
 
 
+@dataclass(frozen=True)
+class Faults(RowForRow):
+    """What spoils each star's velocities, besides its noise."""
+
+    outlier: Bools  # whether one transit goes wrong
+    jitter: Floats  # km/s of scatter that Gaia's errors do not allow for
+    pulsation: Floats  # km/s: the rms of a sine
+
+
 def observe(
-    systems: Systems, light: CompanionLight, rng: np.random.Generator, outlier: Bools | None = None
+    systems: Systems, light: CompanionLight, rng: np.random.Generator, faults: Faults | None = None
 ) -> Observed:
-    """Measure each system at each transit. Those marked `outlier` have one transit go wrong."""
-    spoilt = np.zeros(len(systems), bool) if outlier is None else outlier
+    """Measure each system at each transit."""
+    size = len(systems)
+    spoilt = Faults(np.zeros(size, bool), *np.zeros((2, size))) if faults is None else faults
     # A generator for each block, so that the result does not depend on the number of cores.
     seeds = rng.integers(2**63, size=len(systems) // _BLOCK + 1)
 
@@ -110,7 +120,7 @@ def observe_ruwe(
 
 
 def _observe_block(
-    systems: Systems, outlier: Bools, light: CompanionLight, rng: np.random.Generator
+    systems: Systems, faults: Faults, light: CompanionLight, rng: np.random.Generator
 ) -> Observed:
     hosts, binary = systems.hosts, systems.companions.mass_ratio > 0
     size, n = len(hosts), hosts.n_transits
@@ -124,7 +134,12 @@ def _observe_block(
     for rows in groups_of((2 * n + binary).astype(np.int16), forward.EPOCHS_AT_ONCE // 20):
         count = int(n[rows[0]])
         epochs = rng.standard_normal((len(rows), count), np.float32)
-        epochs *= sigma[rows, None].astype(np.float32)
+        epochs *= np.hypot(sigma[rows], faults.jitter[rows]).astype(np.float32)[:, None]
+        if (pulsating := faults.pulsation[rows] > 0).any():
+            phases = 2 * np.pi * rng.random((pulsating.sum(), count))
+            epochs[pulsating] += (
+                np.sqrt(2) * faults.pulsation[rows[pulsating], None] * np.sin(phases)
+            )
         if binary[rows[0]]:
             visits = hosts.visits[rows].astype(np.int64)
             times = transit_times(count, visits, hosts.duration[rows], rng)
@@ -133,7 +148,7 @@ def _observe_block(
             epochs += relative * own.measured(rms).astype(np.float32)[:, None]
             double_lined[rows] = own.is_double_lined(rms)
         square[rows] = sound_square[rows] = forward.mean_square(epochs)
-        if (spoilt := outlier[rows]).any():
+        if (spoilt := faults.outlier[rows]).any():
             smallest, largest = np.log(calibration.OUTLIER_SIZES)
             sizes = np.exp(rng.uniform(smallest, largest, spoilt.sum()))
             epochs[spoilt, -1] += sizes * rng.choice([-1, 1], len(sizes))

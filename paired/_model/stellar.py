@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from paired._core.arrays import Floats
+from paired._core.arrays import Bools, Floats
 from paired._core.gaia import absolute_magnitude, estimate_grvs, too_dim_for_giant
 
 LIGHTEST_STAR = 0.075  # solar masses
@@ -68,6 +68,11 @@ def estimate_mass(bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:
 def height_above_dwarfs(bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:
     """Magnitudes by which a star outshines a dwarf of its colour; not finite without a parallax."""
     return np.interp(-bp_rp, -_COLOUR, _ABSOLUTE_G) - absolute_magnitude(g, parallax)
+
+
+def is_above_dwarfs(bp_rp: Floats, g: Floats, parallax: Floats) -> Bools:
+    """Whether a star is more luminous than companions could make a dwarf of its colour."""
+    return (parallax > 0) & (height_above_dwarfs(bp_rp, g, parallax) > _EVOLVED_HEIGHT)
 
 
 def excess_light(mass: Floats, bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:

@@ -12,7 +12,7 @@ from paired._core.arrays import Floats
 from paired._core.gaia import RELEASE
 from paired._core.paths import atomic_path
 from paired._core.runtime import for_blocks
-from paired._model import motions, semiamplitudes
+from paired._model import motions, odds, semiamplitudes
 from paired._model import paper_grids as grids
 from paired._model.cadence import DURATION_RANGE, SPAN_NODES, TRANSIT_NODES
 from paired._model.forward import relative_semiamplitude, relative_velocities
@@ -218,11 +218,12 @@ def build_semiamplitudes() -> dict[str, np.ndarray]:
     return {"ln_k_over_level": table.reshape(len(TRANSIT_NODES), -1, *table.shape[1:])}
 
 
-_BUILDERS = {
+_BUILDERS: dict[str, Callable[[], dict[str, np.ndarray]]] = {
     "tail": build_tail,
     "likelihood": build_likelihood,
     "orbits": build_orbits,
     "motions": build_motions,
+    "odds": lambda: odds.tabulate(DEFAULT_PRIOR, RELEASE),
     "semiamplitudes": build_semiamplitudes,
 }
 

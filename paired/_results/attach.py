@@ -9,6 +9,7 @@ from astropy.table import Column, MaskedColumn, Table
 from paired._core import __version__
 from paired._core.arrays import Bools
 from paired._core.errors import InputError
+from paired._core.settings import Method
 from paired._tables.record import (
     FLAGS_COLUMN,
     PROVENANCE_KEY,
@@ -105,10 +106,10 @@ def result_column(
     return column
 
 
-def flags_column(flags: np.ndarray) -> Column:
-    """The ``paired_flags`` column."""
+def flags_column(flags: np.ndarray, method: Method = "all") -> Column:
+    """The ``paired_flags`` column. The paper's method sets no bit beyond 30, and keeps its type."""
     return Column(
-        flags.astype(np.int32, copy=False),
+        flags.astype(np.int32 if method == "paper" else np.int64, copy=False),
         description="Why a value is missing or deserves caution: the bits of paired.Flag",
         meta={"ucd": "meta.code.qual"},
         copy=False,

@@ -40,6 +40,11 @@ def attach_companions(
         "Chance that it is dark, and too massive for an unseen main-sequence star",
         "stat.probability",
     )
+    columns["companion_mass_narrowing"] = result_column(
+        orbits.narrowing.astype(np.float32),
+        "Share of the prior on the mass that the data leave: 1 if they say nothing",
+        "stat.value",
+    )
     columns[PRIMARY_MASS] = result_column(
         orbits.primary_mass, "The primary's mass, as given or estimated", "phys.mass", "solMass"
     )
@@ -75,7 +80,7 @@ class CompanionSummary(Summary):
     def __str__(self) -> str:
         lines = [
             (self.described, "with a companion's period and mass"),
-            (self.unflagged, "of those with a period that the data constrain, of which"),
+            (self.unflagged, "of those with a period and a mass that the data constrain, of which"),
             (self.substellar, "are more likely than not substellar, and"),
             (self.dark, "dark and too massive for a star"),
         ]

@@ -43,6 +43,7 @@ WEIGHED_COLUMNS: dict[str, tuple[str, str] | tuple[str, str, str]] = {
 """What the default method adds, besides the verdict and the notes."""
 
 VERDICT_COLUMN, NOTES_COLUMN = "paired_verdict", "paired_notes"
+PROBABILITY_COLUMN = "paired_prob_binary"
 SEMIAMPLITUDE_COLUMNS = {f"rv_semiamp_p{percent}": percent for percent in PERCENTILES}
 
 MOST_NOTED_ROWS = 100_000
@@ -69,6 +70,14 @@ _NOTES = {
     "NO_ASTROMETRY": "no usable ruwe or parallax",
     "PERIOD_UNCONSTRAINED": "period not constrained",
     "PARTLY_RESOLVED": "partly resolved pair",
+    "MASS_UNCONSTRAINED": "mass is mostly the prior's",
+    "MAY_BE_MASSIVE": "a massive dark companion fits too",
+    "ACTIVE_STAR": "active or spotted star",
+    "PULSATING_STAR": "variable, and may pulsate",
+    "NOISE_GUESSED": "the excess goes only if it is a reddened hot star",
+    "ACTIVITY_UNTESTED": "not tested for activity or pulsation",
+    "OUTLIERS_UNTESTED": "not tested for outlier transits",
+    "NON_SINGLE_STAR": "non-single star in Gaia",
 }
 """The words for those flags whose names do not say enough."""
 
@@ -81,10 +90,15 @@ def attach_scores(table: Table, scores: Scores, settings: Settings) -> Table:
         name: result_column(column, *labels)
         for (name, labels), column in zip(PVALUE_COLUMNS.items(), values, strict=True)
     }
-    if scores.verdict is not None:
+    if scores.verdict is not None and scores.probability is not None:
         columns |= _weighed_columns(scores.evidence)
         columns[VERDICT_COLUMN] = _text_column(
             _VERDICTS.take(scores.verdict), "binary, doubtful, quiet or unknown", "meta.code.class"
+        )
+        columns[PROBABILITY_COLUMN] = result_column(
+            scores.probability.astype(np.float32),
+            "Probability of a stellar companion within 10,000 days",
+            "stat.probability",
         )
         if settings.notes or (settings.notes is None and len(table) <= MOST_NOTED_ROWS):
             columns[NOTES_COLUMN] = _notes_column(scores.flags)
@@ -92,7 +106,7 @@ def attach_scores(table: Table, scores: Scores, settings: Settings) -> Table:
     earlier_semiamplitudes = earlier_columns(table, SEMIAMPLITUDES_STEP)
     result = attach(
         table,
-        {**columns, FLAGS_COLUMN: flags_column(scores.flags)},
+        {**columns, FLAGS_COLUMN: flags_column(scores.flags, settings.method)},
         step=PVALUES_STEP,
         settings={**settings.record, **chosen},
         overwrite=settings.overwrite_columns,
@@ -153,7 +167,7 @@ def _attach_semiamplitudes(
     }
     return attach(
         table,
-        {**columns, FLAGS_COLUMN: flags_column(scores.flags)},
+        {**columns, FLAGS_COLUMN: flags_column(scores.flags, settings.method)},
         step=SEMIAMPLITUDES_STEP,
         settings={"below": settings.semiamplitude_below, **settings.record_of_prior},
         ours=earlier,

@@ -1,7 +1,7 @@
 """What a run found, in a few lines."""
 
 from collections import Counter
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, replace
 from textwrap import fill
 
 import numpy as np
@@ -26,6 +26,7 @@ from paired._tables.view import GaiaView
 _GAINS = {
     "rv_chisq_pvalue": "give each bright star's own noise",
     "rv_amplitude_robust": "catch outlier transits and sharpen K",
+    "phot_g_mean_flux_over_error": "tell spotted and pulsating stars from binaries",
     "vbroad": "allow for fast rotation",
     "rv_template_teff": "tell reddened hot stars from cool ones",
     "parallax": "tell dwarfs from giants",
@@ -51,7 +52,7 @@ class Summary:
     def of(cls, table: Table) -> "Summary":
         """The summary of a table that has its p-values."""
         name = pvalue_column(table)
-        p, flags = read_numbers(table[name], name), read_flags(table).astype(np.int32)
+        p, flags = read_numbers(table[name], name), read_flags(table)
         present = Flag(int(np.bitwise_or.reduce(flags)))
         summary = cls(
             rows=len(table),
@@ -61,9 +62,12 @@ class Summary:
             used=_used(table),
         )
         if VERDICT_COLUMN in table.colnames:
-            loud = Table([table[VERDICT_COLUMN][p < CANDIDATE_PVALUE]], copy=False)
-            binary = int(np.count_nonzero(has_verdict(loud, Verdict.BINARY)))
-            doubtful, quiet = summary.candidates - binary, summary.scored - summary.candidates
+            binary, doubtful = (
+                int(np.count_nonzero(has_verdict(table, each)))
+                for each in (Verdict.BINARY, Verdict.DOUBTFUL)
+            )
+            quiet = summary.scored - binary - doubtful
+            summary = replace(summary, candidates=binary + doubtful)
             summary.verdicts.update(binary=binary, doubtful=doubtful, quiet=quiet)
             view = GaiaView(table, read_provenance(table).get(PVALUES_STEP, {}).get("chosen"))
             summary.lacking.extend(view.absent(_GAINS))
@@ -86,10 +90,15 @@ class Summary:
 
     def __str__(self) -> str:
         share = f", {self.candidates / self.scored:.1%} of those scored" if self.scored else ""
+        kind = (
+            "binary candidates"
+            if self.verdicts
+            else f"binary candidates (p < {CANDIDATE_PVALUE:g})"
+        )
         lines = [
             (self.rows, "stars"),
             (self.scored, "scored"),
-            (self.candidates, f"binary candidates (p < {CANDIDATE_PVALUE:g}){share}"),
+            (self.candidates, f"{kind}{share}"),
         ]
         if self.verdicts:
             lines += [

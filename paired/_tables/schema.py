@@ -267,7 +267,13 @@ GAIA_COLUMNS = {
         "f4", "mag", "phys.absorption;em.opt", "Extinction in G", ("AG",), field="extinction"
     ),
     "non_single_star": GaiaColumn(
-        "i2", None, "meta.code.status", "Gaia's own non-single-star flags", ("NSS",)
+        "i2",
+        None,
+        "meta.code.status",
+        "Gaia's own non-single-star flags",
+        ("NSS",),
+        field="non_single",
+        use=Use.UNASKED,
     ),
 }
 """Every column that is known by Gaia's name or VizieR's, in the order in which it is fetched."""
@@ -312,14 +318,52 @@ QUANTITIES = {
     **{name: Quantity(column.unit, column.limits) for name, column in GAIA_COLUMNS.items()},
 }
 
-# Teff is anyone's, so this one is taken only under its own name, and is never fetched.
-_TEFF = GaiaColumn(
-    "f4", "K", "phys.temperature.effective", "Temperature", field="teff", use=Use.UNASKED
-)
+
+def _unasked(field: str, unit: str | None, ucd: str, description: str, *aliases: str) -> GaiaColumn:
+    return GaiaColumn("f4", unit, ucd, description, aliases, field=field, use=Use.UNASKED)
+
+
+_VARIABLES = {
+    "cepheid": "cepheid",
+    "rrlyrae": "rr_lyrae",
+    "long_period_variable": "long_period",
+    "rotation_modulation": "rotating",
+    "ms_oscillator": "oscillator",
+    "eclipsing_binary": "eclipsing",
+}
+OTHER_COLUMNS = {
+    # Teff is anyone's, so this one is taken only under its own name.
+    "teff_gspphot": _unasked("teff", "K", "phys.temperature.effective", "Temperature"),
+    "phot_g_n_obs": _unasked("g_observations", None, "meta.number", "Observations in G", "o_Gmag"),
+    "phot_g_mean_flux_over_error": _unasked(
+        "g_flux_over_error", None, "stat.snr", "Flux in G over its error", "RFG"
+    ),
+    "rv_template_logg": _unasked("template_logg", None, "phys.gravity", "log g of the template"),
+    "rv_template_fe_h": _unasked("template_fe_h", None, "phys.abund.Fe", "[Fe/H] of the template"),
+    **{
+        f"in_vari_{kind}": _unasked(field, None, "meta.code", f"Whether it is in vari_{kind}")
+        for kind, field in _VARIABLES.items()
+    },
+    "rotation_period": _unasked(
+        "rotation_period",
+        "d",
+        "time.period",
+        "Rotation period",
+        "rotation_period_days",
+        "prot",
+        "p_rot",
+        "st_rotp",
+    ),
+    "vsini": _unasked(
+        "vsini", "km / s", "phys.veloc.rotat", "v sin i", "v_sin_i", "vsini_km_s", "st_vsin"
+    ),
+}
+"""Those that are read where a table has them, and never fetched."""
+
 _ORDER = [field.name for field in fields(Stars)]
 _READ = dict(
     sorted(
-        (entry for entry in (GAIA_COLUMNS | {"teff_gspphot": _TEFF}).items() if entry[1].field),
+        (entry for entry in (GAIA_COLUMNS | OTHER_COLUMNS).items() if entry[1].field),
         key=lambda entry: _ORDER.index(entry[1].field),
     )
 )

@@ -67,9 +67,13 @@ def read_numbers(column: ColumnLike, name: str, unit: str | None = None) -> Floa
 def read_switches(column: ColumnLike, name: str) -> Bools:
     """True or false, however a file has kept them. A blank is false."""
     values, mask = split_mask(column)
+    if values.dtype.kind in "bfiu":
+        return (values > 0) & ~mask
     words = np.char.lower(np.char.strip(values.astype(str)))
     is_true = np.isin(words, ("true", "t", "yes", "1", "1.0"))
-    if (bad := ~(mask | is_true | np.isin(words, ("false", "f", "no", "0", "0.0", "")))).any():
+    if (
+        bad := ~(mask | is_true | np.isin(words, ("false", "f", "no", "0", "0.0", *MISSING_WORDS)))
+    ).any():
         raise InputError(f"Column {name!r} must hold true or false, not {str(words[bad][0])!r}.")
     return is_true & ~mask
 

@@ -18,6 +18,7 @@ from paired._tables.releases import DR4, Origin
 from paired._tables.schema import (
     EVIDENCE_COLUMNS,
     GAIA_COLUMNS,
+    OTHER_COLUMNS,
     REQUIRED_COLUMNS,
     SCORED_COLUMNS,
     STAR_FIELDS,
@@ -27,7 +28,7 @@ from paired._tables.schema import (
     list_names,
     spell_choices,
 )
-from paired._tables.values import read_numbers
+from paired._tables.values import read_numbers, read_switches
 
 _KEYS = (*GAIA_COLUMNS, *UNFETCHED_COLUMNS, *ID_KEYS, "epoch", "ra_hours")
 _OPTIONAL = (*EVIDENCE_COLUMNS, *UNFETCHED_COLUMNS)
@@ -51,7 +52,13 @@ class GaiaView:
         layout = self.layout
         if gaia_name not in GAIA_COLUMNS:
             is_dr4s = gaia_name in STAR_FIELDS and layout.origin and layout.origin.release == DR4
-            return None if is_dr4s else find_column(self.table.colnames, gaia_name, layout)
+            known = OTHER_COLUMNS.get(gaia_name)
+            aliases, unit = (known.aliases, known.unit) if known else ((), None)
+            return (
+                None
+                if is_dr4s
+                else find_column(self.table.colnames, gaia_name, layout, aliases, unit)
+            )
         if chosen := layout.get(gaia_name):
             return chosen_column(self.table.colnames, gaia_name, chosen)
         if gaia_name in layout.rivals and gaia_name not in _OPTIONAL:
@@ -69,7 +76,9 @@ class GaiaView:
         """Floats in the archive's unit; NaN where a cell, or the whole column, is missing."""
         name = self.name_of(gaia_name)
         if name is not None:
-            known = GAIA_COLUMNS.get(gaia_name)
+            if gaia_name.startswith("in_vari_"):
+                return read_switches(self.table[name], name).astype(np.float64)
+            known = GAIA_COLUMNS.get(gaia_name) or OTHER_COLUMNS.get(gaia_name)
             return read_numbers(self.table[name], name, known.unit if known else None)
         if gaia_name in self:
             with np.errstate(invalid="ignore"):
