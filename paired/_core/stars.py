@@ -21,7 +21,9 @@ class RowForRow:
 
     def __getitem__(self, rows: Rows) -> Self:
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        cut = {name: part[rows] for name, part in parts.items() if not _is_shared(part)}
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "b":
+            rows = np.flatnonzero(rows)
+        cut = {name: _cut(part, rows) for name, part in parts.items() if not _is_shared(part)}
         return type(self)(**parts | cut)
 
     @classmethod
@@ -33,6 +35,13 @@ class RowForRow:
             join = type(first).joined if isinstance(first, RowForRow) else np.concatenate
             whole[field.name] = first if _is_shared(first) or len(parts) == 1 else join(pieces)
         return cls(**whole)
+
+
+def _cut(part: Any, rows: Rows) -> Any:
+    """Many columns are unknown for every star, and hold one value. They need no copy."""
+    if isinstance(rows, np.ndarray) and getattr(part, "strides", None) == (0,) and len(part):
+        return np.ndarray(rows.shape, part.dtype, part[:1].tobytes(), strides=(0,) * rows.ndim)
+    return part[rows]
 
 
 def _is_shared(part: object) -> bool:

@@ -7,13 +7,14 @@ import numpy as np
 
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.gaia import CANDIDATE_PVALUE, is_partly_resolved
+from paired._core.settings import DEFAULT_BELOW
 from paired._core.stars import Evidence, Jitter, Stars
 from paired._model import calibration, likelihood, odds
 from paired._model.odds import CLASSES, JITTER, SINGLE, OddsTables
 from paired._model.prior import OrbitPrior
 from paired._model.ruwe import RuweNoise
 from paired._model.semiamplitudes import single_star_width
-from paired._model.stellar import estimate_mass, is_above_dwarfs
+from paired._model.stellar import is_above_dwarfs, mass_by_colour
 from paired._model.tail import ln_scatter_ratio
 
 _MEDIAN_RMS, _RMS_SLOPE = 1.3, 0.8  # km/s: the share of binaries that a jitter hides is logistic
@@ -33,7 +34,7 @@ def probability_of_binary(
     """
     tables = odds.odds_tables(prior, stars.release)
     is_giant = is_above_dwarfs(stars.bp_rp, stars.g, stars.parallax)
-    ln_scale = np.log(estimate_mass(stars.bp_rp, stars.g, stars.parallax)) / 3
+    ln_scale = np.log(np.where(is_giant, odds.PRIMARIES[1][0], mass_by_colour(stars.bp_rp))) / 3
     n, error = evidence.n_transits, evidence.ln_sigma_err
     ln_excess = ln_scatter_ratio(evidence.error, n, evidence.ln_sigma, stars.release)
     excess = odds.excess_coordinate(ln_excess, single_star_width(n, error))
@@ -46,7 +47,9 @@ def probability_of_binary(
     # A faint star's error shows only a part of an orbit.
     ln_noise = evidence.ln_sigma - ln_scale - np.log(calibration.FAINT_RESPONSE) * evidence.faint
     velocity = of_velocity(slice(None), ln_noise)
-    weights = tables.share[cadence[0]] * _of_astrometry(stars, tables, cadence[0], ln_scale)
+    weights = tables.share.take(cadence[0], axis=0) * _of_astrometry(
+        stars, tables, cadence[0], ln_scale
+    )
     binary = np.einsum("sc,sc->s", velocity[:, :CLASSES], weights).astype(np.float64)
     single = velocity[:, SINGLE].astype(np.float64)
     # The outlier may be a periastron, or the lines of a twin.
@@ -62,7 +65,7 @@ def probability_of_binary(
             jittery = jittery / shape_odds(evidence[rows], prior)
         # A binary may have the jitter too, which then hides its orbit if that is the smaller.
         hidden = weights[rows].sum(axis=1) / (1 + (_MEDIAN_RMS / usual) ** _RMS_SLOPE)
-        is_swamped = 1 / (1 + evidence[rows].variance / usual**2)
+        is_swamped = 1 / (1 + np.exp(2 * (ln_excess[rows] + evidence.ln_sigma[rows])) / usual**2)
         binary[rows] = (1 - share * is_swamped) * binary[rows] + share * hidden * jittery
         single[rows] = (1 - share) * single[rows] + share * jittery
 
@@ -73,7 +76,9 @@ def probability_of_binary(
 def shape_odds(stars: Evidence, prior: OrbitPrior) -> Floats:
     """How much likelier each star's range over its rms is for an orbit than for noise, or 1."""
     result = np.ones(len(stars))
-    rows = np.flatnonzero(~np.isnan(stars.ln_shape) & ~stars.outlier & (stars.variance > 0))
+    # Only an excess has a shape of its own.
+    has_excess = stars.log10_pvalue < np.log10(DEFAULT_BELOW)
+    rows = np.flatnonzero(has_excess & (stars.amplitude > 0) & ~stars.outlier)
     stars, n = stars[rows], stars.n_transits[rows]
     of_orbits = odds.odds_tables(prior, stars.release).shapes[_node(odds.TRANSITS, n)]
     noise_fraction = np.exp(stars.ln_sigma) / np.sqrt(stars.variance)
@@ -104,14 +109,18 @@ def _of_astrometry(stars: Stars, tables: OddsTables, primary: Ints, ln_scale: Fl
 
 def _node(nodes: np.ndarray, values: Floats) -> Ints:
     """The nearest in the logarithm. With so few nodes, counting is quicker than a search."""
-    return sum(values > edge for edge in np.sqrt(nodes[1:] * nodes[:-1]))  # type: ignore[return-value]
+    return (values > np.sqrt(nodes[1:] * nodes[:-1])[:, None]).sum(axis=0, dtype=np.int8)
 
 
 def _look_up(table: np.ndarray, nodes: tuple[Ints, ...], axis: Floats, value: Floats) -> np.ndarray:
     """exp of a table of logarithms: at whole `nodes`, and linear along the `axis` after them."""
     position = ((value - axis[0]) / (axis[1] - axis[0])).clip(0, len(axis) - 1.001)
     before = position.astype(np.intp)
-    row = np.ravel_multi_index((*nodes, before), table.shape[:-1])
+    row = before.copy()
+    for node, stride in zip(nodes, table.strides, strict=False):
+        row += node * np.intp(stride // table.strides[-2])
     rows = table.reshape(-1, table.shape[-1])
     low, high = rows.take(row, axis=0), rows.take(row + 1, axis=0)
-    return np.exp(low + (position - before).astype(np.float32)[:, None] * (high - low))
+    high -= low
+    high *= (position - before).astype(np.float32)[:, None]
+    return np.exp(np.add(low, high, out=low), out=low)

@@ -13,6 +13,14 @@ from paired._core.gaia import MAX_PARALLAX, absolute_magnitude
 from paired._core.stars import RowForRow, Stars
 from paired._model import calibration
 
+# On even steps, which take no search.
+_MAGNITUDE_STEP = 0.5
+_MAGNITUDES = np.arange(0, 22, _MAGNITUDE_STEP)
+_BY_MAGNITUDE = [
+    np.interp(_MAGNITUDES, calibration.RUWE_BY_MAGNITUDE[0], values)
+    for values in calibration.RUWE_BY_MAGNITUDE[1:]
+]
+
 _RED_COLOURS, _RED_DWARF_MAGNITUDE = (1.5, 3.0), 6.5
 _LEAST_RUWE, _MOST_RUWE = 0.2, 500.0  # beyond these it is a filler, such as 0 or 999
 _PARALLAX_ERROR = 0.12  # in units of the noise times ruwe
@@ -29,10 +37,14 @@ class RuweNoise(RowForRow):
     @classmethod
     def of(cls, bp_rp: Floats, g: Floats, parallax: Floats) -> Self:
         """NaN where G is unknown."""
-        magnitudes, *by_magnitude = calibration.RUWE_BY_MAGNITUDE
-        centre, width, of_red, noise = (np.interp(g, magnitudes, nodes) for nodes in by_magnitude)
+        position = (g.clip(*_MAGNITUDES[[0, -1]]) - _MAGNITUDES[0]) / _MAGNITUDE_STEP
+        node = np.fmin(position, len(_MAGNITUDES) - 2).astype(np.intp)
+        past = position - node
+        centre, width, of_red, noise = (
+            values.take(node) + past * np.diff(values).take(node) for values in _BY_MAGNITUDE
+        )
         offset = of_red * red_dwarf_share(bp_rp, g, parallax)
-        return cls(centre + offset, np.hypot(width, offset / 3), noise)
+        return cls(centre + offset, np.sqrt(width**2 + offset**2 / 9), noise)
 
     def ln_ruwe(self, wobble: Floats) -> tuple[Floats, Floats]:
         """The mean and width of ln ruwe for a wobble, in noises, with no neighbour."""
@@ -93,7 +105,7 @@ def without_fillers(stars: Stars) -> Stars:
 def red_dwarf_share(bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:
     """From 0 to 1 for M dwarfs, whose ruwe runs high: Gaia normalised it on giants as red."""
     is_dwarf = (absolute_magnitude(g, parallax) > _RED_DWARF_MAGNITUDE) & np.isfinite(bp_rp)
-    return np.where(is_dwarf, np.interp(bp_rp, _RED_COLOURS, [0, 1]), 0)
+    return np.where(is_dwarf, np.clip((bp_rp - _RED_COLOURS[0]) / np.ptp(_RED_COLOURS), 0, 1), 0)
 
 
 def draw_ruwe(like: RuweNoise, wobble: Floats, rng: np.random.Generator) -> Floats:
