@@ -12,7 +12,7 @@ from astropy.table import Table
 import paired
 from paired import Paired, PairedError, PairedTable, conf
 from paired._api.pipeline import Task, check_settings
-from paired._archive import mirrors
+from paired._archive import login
 from paired._batch.chunks import fingerprint
 from paired._cli.main import main
 from tests.archive.proxy import Proxy, Reply, error_reply
@@ -52,7 +52,7 @@ def test_a_token(archive):
 
 
 def test_a_password_is_not_sent_in_the_clear(broken, monkeypatch):
-    monkeypatch.setattr(mirrors, "_THIS_MACHINE", ())
+    monkeypatch.setattr(login, "_THIS_MACHINE", ())
     with pytest.raises(PairedError, match="needs an https"):
         Paired().login("me", SECRET)
     assert broken.requests == []
