@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from paired._api.companions import companions
     from paired._api.limits import companion_limits, semiamplitude_limits
     from paired._api.noise_map import NoiseMap
+    from paired._api.orbits import orbits
     from paired._api.pipeline import annotate
     from paired._api.population import binary_fraction, completeness
     from paired._api.query import Paired, PairedClass
@@ -56,6 +57,7 @@ __all__ = [
     "completeness",
     "conf",
     "fit",
+    "orbits",
     "pvalue",
     "read",
     "semiamplitude",
@@ -80,6 +82,7 @@ _LAZY_NAMES = {
     "_api.limits": ("companion_limits", "semiamplitude_limits"),
     "_api.population": ("binary_fraction", "completeness"),
     "_api.simulation": ("simulate", "simulated_sky"),
+    "_api.orbits": ("orbits",),
     "_api.vetting": ("vet",),
     "_results.population": ("BinaryFraction",),
     "_api.tables": ("PairedMixin", "PairedQTable", "PairedTable", "read"),

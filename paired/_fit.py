@@ -9,21 +9,28 @@ import numpy as np
 from astropy.table import Column, Row, Table
 
 from paired._api.companions import CompanionsTask
+from paired._api.epoch_fit import EpochFit
+from paired._api.orbits import OrbitsTask
 from paired._api.pipeline import Options, settings_of
-from paired._api.report import Companion, Report, two_figures
+from paired._api.report import Companion, Report, as_text, two_figures
+from paired._core.epochs import DEFAULT_FLOOR
 from paired._core.errors import InputError
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
+from paired._inference.samples import SAMPLES
+from paired._model.epoch_prior import UNKNOWN_PRIMARY
 from paired._model.grids import PERCENTILES
 from paired._model.kepler import semimajor_axis_of
 from paired._model.prior import OrbitPrior
 from paired._results.attach import attach
 from paired._results.companions import PRIMARY_MASS
+from paired._results.orbits import ELEMENTS
 from paired._tables.frames import TableLike, as_table, is_instance
 from paired._tables.physical import Given, Numbers, make_rng
 from paired._tables.record import read_result
 
 if TYPE_CHECKING:
+    from astropy.units import UnitBase
     from matplotlib.figure import Figure
 
 Star: TypeAlias = "TableLike | Row | str | int"
@@ -38,7 +45,9 @@ _COLUMNS = {
     "semimajor_axis": ("Semi-major axis of the relative orbit", "AU", "phys.size.smajAxis"),
     "mass_ratio": ("The companion's mass over the primary's", None, "phys.mass;arith.ratio"),
     "luminous": ("Whether the companion is a main-sequence star", None, "meta.code"),
+    "primary_mass": ("The star's own mass", "solMass", "phys.mass"),
 }
+_OFFSET = ("Systemic velocity, by this instrument", "km / s", "spect.dopplerVeloc")
 _SHOWN = {
     "period": "Period (d)",
     "mass": "Mass (M\N{SUN})",
@@ -51,8 +60,11 @@ _LOGARITHMIC = ("period", "mass", "semiamp")
 
 @public
 def fit(
-    star: Star,
+    star: "Star | None" = None,
     *,
+    velocities: TableLike | None = None,
+    floor: Numbers = DEFAULT_FLOOR,
+    unit: "str | UnitBase | None" = None,
     mass: "Numbers | None" = None,
     prior: OrbitPrior | None = None,
     seed: int | np.random.Generator | None = 0,
@@ -71,8 +83,14 @@ def fit(
 
     Parameters
     ----------
-    star : row, table of one row, str or int
+    star : row, table of one row, str or int, optional
         Anything that `companions` takes, or a name or a Gaia DR3 id to look up.
+    velocities : table, optional
+        One star's epochs, as `orbits` takes them. The samples are then of their posterior, and
+        `star` gives the primary's mass. Without `star`, `columns` names this table's columns, and
+        the mass is by default the Sun's, to a factor of 1.6.
+    floor, unit
+        As for `orbits`.
     mass : float or `~astropy.units.Quantity`, optional
         The primary's. By default the one that `companions` used for this row, or would use.
     prior : `OrbitPrior`, optional
@@ -101,11 +119,19 @@ def fit(
     >>> print(f"{np.median(paired.fit(star).samples['mass']):.1f} solar masses")
     0.4 solar masses
     """
-    task = FitTask.of(locals())
-    if not (report := task.report(star)).is_found:
+    options = {**locals(), "columns": None if star is None else columns}
+    task = FitTask.of(options)
+    if star is None and velocities is None:
+        raise InputError("fit needs a star, or its epochs as velocities=, or both.")
+    report = None if star is None else task.report(star)
+    if report and not report.is_found:
         raise InputError(
             f"{report.title}: {report.paragraphs['Verdict'].removeprefix('unknown. ')}"
         )
+    if velocities is not None:
+        options["columns"] = columns if star is None else None
+        return task.with_epochs(report, as_table(velocities), OrbitsTask.of(options))
+    assert report
     return Posterior(report, task.settings)
 
 
@@ -135,7 +161,10 @@ class FitTask(CompanionsTask):
         if is_instance(star, "pandas", "Series"):
             star = {name: [value] for name, value in star.items()}  # type: ignore[union-attr]
         if len(table := as_table(star)) != 1:
-            raise InputError(f"fit takes one star, not {len(table):,}. Choose a row.")
+            raise InputError(
+                f"fit takes one star, not {len(table):,}. Choose a row, or give "
+                "epochs as velocities=."
+            )
         return self.report_on_row(table, 0, "")
 
     def report_on_row(self, table: Table, index: int, name: str) -> Report:
@@ -146,6 +175,21 @@ class FitTask(CompanionsTask):
             mass = np.where(np.isnan(used := read_result(row, PRIMARY_MASS, "solMass")), mass, used)
         task = self.for_table(table).for_rows(row)
         return Report.of(name, task.fill_gaps(row), task.settings, mass, self.rng)
+
+    def with_epochs(
+        self, report: Report | None, velocities: Table, task: OrbitsTask
+    ) -> "PosteriorOfEpochs":
+        """The posterior of a star's epochs. Its report, if there is one, gives its mass."""
+        if report and report.companion:
+            primary = report.companion.primary_mass, 0.0
+        elif self.mass.values is not None:
+            primary = float(self.mass.cells(velocities[:1])[0]), 0.0
+        else:
+            primary = UNKNOWN_PRIMARY
+        task = task.for_table(velocities)
+        epochs = EpochFit.of(velocities, task, primary)
+        record = {**task.record, "mass": primary[0], "ln_mass_width": primary[1]}
+        return PosteriorOfEpochs(report, epochs, epochs.samples(SAMPLES, self.rng), record)
 
 
 @public
@@ -158,6 +202,7 @@ class Posterior:
 
     def __init__(self, report: Report, settings: Settings) -> None:
         self._report, self._record = report, settings.record
+        self._title, self._paragraphs = report.title, report.paragraphs
 
     @property
     def verdict(self) -> str:
@@ -174,7 +219,8 @@ class Posterior:
         """Samples of equal weight, with units.
 
         The columns are ``period``, ``mass``, ``semiamp``, ``eccentricity``, ``inclination``,
-        ``omega``, ``semimajor_axis``, ``mass_ratio`` and ``luminous``. Some samples repeat:
+        ``omega``, ``semimajor_axis``, ``mass_ratio`` and ``luminous``. Epochs add
+        ``time_periastron``, ``gamma``, ``jitter`` and more (:doc:`/orbits`). Some samples repeat:
         ``meta["effective_size"]`` is the number of independent ones that they are worth.
         """
         if (found := self._report.companion) is None:
@@ -182,17 +228,14 @@ class Posterior:
                 f"{self._report.title} has no posterior: it lacks a colour or a mass, or has "
                 "neither a velocity scatter nor a ruwe with a parallax."
             )
-        values = _values_of(found)
-        columns = {
-            name: Column(values[name], unit=unit, description=description, meta={"ucd": ucd})
-            for name, (description, unit, ucd) in _COLUMNS.items()
-        }
-        table = Table(meta={"effective_size": round(found.effective_size)})
         record = {**self._record, "mass": found.primary_mass}
-        return attach(table, columns, step="fit", settings=record)
+        return _table_of(_values_of(found), found.effective_size, record)
 
     def plot(self) -> "Figure":
-        """Draw the samples' period, mass, K, eccentricity and inclination, in every pair."""
+        """Draw the samples' period, mass, K, eccentricity and inclination, in every pair.
+
+        With epochs, draw the series, the folded curve and the period's posterior instead.
+        """
         from paired.plot._corner import Quantity, corner
 
         quantities = [
@@ -203,14 +246,14 @@ class Posterior:
         return corner(quantities, f"{self._report.title}: {self.verdict}{caveat}")
 
     def __str__(self) -> str:
-        return str(self._report)
+        return as_text(self._title, self._paragraphs)
 
     def __repr__(self) -> str:
-        return f"<Posterior of {self._report.title}: {self.verdict}>"
+        return f"<Posterior of {self._title}: {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        parts = [f"<h4>{escape(self._report.title)}</h4>"]
-        for heading, text in self._report.paragraphs.items():
+        parts = [f"<h4>{escape(self._title)}</h4>"]
+        for heading, text in self._paragraphs.items():
             parts.append(f"<p><b>{heading}:</b> {escape(text)}</p>")
         if self.detected:
             rows = ["<th></th>" + "".join(f"<th>p{percent}</th>" for percent in PERCENTILES)]
@@ -221,6 +264,59 @@ class Posterior:
                 rows.append(f"<th>{label}</th>" + "".join(f"<td>{each}</td>" for each in values))
             parts.append(f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
         return "\n".join(parts)
+
+
+class PosteriorOfEpochs(Posterior):
+    """The same, where the samples rest on epoch velocities."""
+
+    def __init__(
+        self,
+        report: Report | None,
+        epochs: EpochFit,
+        values: dict[str, np.ndarray],
+        record: dict[str, object],
+    ) -> None:
+        self._epochs = epochs
+        self.samples = _table_of(values, min(epochs.posterior.sampler.effective, SAMPLES), record)
+        self._title = report.title if report else epochs.name or "The star"
+        of_gaia = report.paragraphs if report else {}
+        self._paragraphs = {
+            f"Gaia's {heading.lower()}": of_gaia[heading]
+            for heading in ("Evidence", "Verdict")
+            if heading in of_gaia
+        }
+        self._paragraphs["Epochs"] = str(epochs)
+        if epochs.is_shown:
+            low, middle, high = map(two_figures, np.percentile(values["mass"], [16, 50, 84]))
+            self._paragraphs["Companion"] = (
+                f"From the epochs, {middle} solar masses ({low} to {high} at 68%), beside a star "
+                f"of {two_figures(np.median(values['primary_mass']))}. That leans on the prior, as "
+                "velocities do not give the inclination."
+            )
+
+    @property
+    def verdict(self) -> str:
+        return self._epochs.verdict
+
+    @property
+    def detected(self) -> bool:
+        return self._epochs.is_shown
+
+    def plot(self) -> "Figure":
+        from paired.plot._epochs import orbit_figure
+
+        return orbit_figure(self._epochs, f"{self._title}: {self.verdict}")
+
+
+def _table_of(values: dict[str, np.ndarray], worth: float, record: dict[str, object]) -> Table:
+    known = {name: (text, unit, ucd) for name, (text, ucd, unit) in ELEMENTS.items()} | _COLUMNS
+    columns = {}
+    for name in [*(name for name in _COLUMNS if name in values), *values]:
+        description, unit, ucd = known.get(name, _OFFSET)
+        columns[name] = Column(values[name], unit=unit, description=description, meta={"ucd": ucd})
+    return attach(
+        Table(meta={"effective_size": round(worth)}), columns, step="fit", settings=record
+    )
 
 
 def _values_of(found: Companion) -> dict[str, np.ndarray]:

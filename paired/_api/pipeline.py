@@ -234,6 +234,7 @@ class Task:
 
     settings: Settings
     summary: ClassVar[type[Counts]] = Summary
+    activity: ClassVar[str] = "Annotating"
 
     @classmethod
     def of(cls, options: Options) -> Self:

@@ -176,8 +176,13 @@ class Report:
         return {heading: text for heading, text in parts.items() if text}
 
     def __str__(self) -> str:
-        paragraphs = (f"{heading}: {text}" for heading, text in self.paragraphs.items())
-        return "\n\n".join([self.title, *(textwrap.fill(text, _WIDTH) for text in paragraphs)])
+        return as_text(self.title, self.paragraphs)
+
+
+def as_text(title: str, paragraphs: dict[str, str]) -> str:
+    """Paragraphs by heading, as lines for a terminal."""
+    texts = (f"{heading}: {text}" for heading, text in paragraphs.items())
+    return "\n\n".join([title, *(textwrap.fill(text, _WIDTH) for text in texts)])
 
 
 def _evidence(star: Stars, scores: Scores) -> str:

@@ -10,6 +10,7 @@ from astropy.table.connect import TableRead, TableWrite
 
 from paired import _files
 from paired._api.companions import companions
+from paired._api.orbits import orbits
 from paired._api.pipeline import (
     Counts,
     Task,
@@ -158,6 +159,7 @@ class PairedMixin:
     annotate = annotate
     companions = companions
     vet = vet
+    orbits = orbits
 
     def binaries(self, below: float = CANDIDATE_PVALUE, *, doubtful: bool = False) -> Self:
         """The rows whose verdict is ``binary``. It calls `with_pvalues` first if need be.

@@ -42,6 +42,7 @@ class InputFile:
 
     path: Path
     key: str
+    stars: int | None = None  # if its rows are not its stars
 
     @classmethod
     def of(cls, path: Path, settings: str) -> Self:
@@ -122,7 +123,7 @@ def run_span(job: Job, span: Span, on_part: Callable[[Checkpoint], object] = id)
                         if task is None:
                             # The file's first rows decide which column is which, for every chunk.
                             has_head = number == 0 and (rows >= HEAD_ROWS or len(chunk) < rows)
-                            head = chunk[:HEAD_ROWS] if has_head else _first_rows(path)
+                            head = chunk[:HEAD_ROWS] if has_head else first_rows(path)
                             task = job.task.for_table(head)
                         result = _score(task, chunk)
                     if result is None:
@@ -153,7 +154,8 @@ def _score(task: Task, chunk: Table) -> Table | None:
     return None if task.needs_archive(chunk) else task.add_results(chunk)
 
 
-def _first_rows(path: Path) -> Table:
+def first_rows(path: Path) -> Table:
+    """The rows that decide which of a file's columns is which."""
     with closing(_files.read_chunks(path, rows=HEAD_ROWS)) as chunks:
         return next(chunks)
 

@@ -1,5 +1,6 @@
 """Take files through to one output: share out their chunks, and keep what is finished."""
 
+import hashlib
 import math
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -12,6 +13,7 @@ from typing import NamedTuple
 from astropy.table import Table
 
 from paired import _files
+from paired._api.orbits import OrbitsTask
 from paired._api.pipeline import Counts, Task
 from paired._batch.chunks import (
     MOST_ROWS,
@@ -32,12 +34,14 @@ from paired._batch.output import (
     list_inputs,
     publish_folder,
 )
+from paired._batch.regroup import regroup
 from paired._core.errors import PairedError, warn
 from paired._core.paths import PathLike
 from paired._core.runtime import progress_bar
 from paired._results.scores import MOST_NOTED_ROWS
 
 _SPAN_CHUNKS = 2
+_WHOLE = 1 << 30  # rows in a chunk
 _SMALL_BYTES = 20_000_000
 
 
@@ -70,15 +74,20 @@ def run_files(
         _files.write_table(table, output, overwrite=overwrite)
         return Result(task.summary.of(table), table)
 
-    job = Job(task, store, chunk_rows)
     settings = repr((fingerprint(task), chunk_rows, store.as_folder))
     files = [InputFile.of(path, settings) for path in paths]
+    # A star's epochs may lie in any of the files, so a change to one is a change to all.
+    joint = hashlib.sha256(repr(files).encode()).hexdigest()[:20]
     try:
         with (
-            store.opened({file.key for file in files}),
+            store.opened({joint, *(file.key for file in files)}),
             closing(_files.ChunkWriter(store.target, store.folder / "draft")) as writer,
         ):
-            done = _complete(job, files, id if store.as_folder else writer.add, cluster, say)
+            job, pieces = Job(task, store, chunk_rows), files
+            if isinstance(task, OrbitsTask):
+                task, pieces = regroup(task, paths, store.folder / joint, chunk_rows)
+                job = Job(task, store, _WHOLE)
+            done = _complete(job, pieces, id if store.as_folder else writer.add, cluster, say)
             for file in files:
                 if InputFile.of(file.path, settings) != file:
                     raise PairedError(f"{file.path} changed while it was being read.")
@@ -113,7 +122,7 @@ def _complete(
 ) -> list[Checkpoint]:
     """All the parts, in order. Those that the store lacks are made here or on the `cluster`."""
     closed = {file: job.store.closed_file(file.key) for file in files}
-    totals = {file: _files.count_rows(file.path) for file in files}
+    totals = {file: file.stars or _files.count_rows(file.path) for file in files}
     spans = {
         file: _spans(job, file, totals[file] if cluster else None)
         for file in files
@@ -130,7 +139,7 @@ def _complete(
     amount, unit = (len(files), "files") if by_file else (total, "stars")
     every: list[Checkpoint] = []
     warned: set[str] = set()
-    with progress_bar(amount, "Annotating", unit) as bar:
+    with progress_bar(amount, job.task.activity, unit) as bar:
 
         def advance(part: Checkpoint) -> None:
             on_part(job.store.path_of(part.name))

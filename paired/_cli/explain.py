@@ -7,6 +7,7 @@ from paired._cli.options import (
     Commands,
     add_command,
     add_star_options,
+    add_velocity_options,
     check_outputs,
     read_options,
     say,
@@ -17,6 +18,8 @@ from paired._core.settings import conf
 if TYPE_CHECKING:
     from astropy.table import Table
 
+    from paired._api.pipeline import Options
+    from paired._api.report import Report
     from paired._core.settings import Choices
 
 _ROWS_LISTED = 5
@@ -26,10 +29,15 @@ def add_explain(commands: Commands) -> None:
     """``paired explain``."""
     summary = "one star: the evidence, the verdict and what could hide"
     parser = add_command(commands, "explain", summary, _explain)
-    which = parser.add_mutually_exclusive_group(required=True)
+    parser.set_defaults(usage_error=parser.error)
+    which = parser.add_mutually_exclusive_group()
     which.add_argument("target", nargs="?", metavar="NAME_OR_ID", help='such as "HD 114762"')
     which.add_argument("--row", type=int, metavar="N", help="of --table, counting from 0")
     parser.add_argument("--table", metavar="FILE", help="take the star from your own table")
+    parser.add_argument(
+        "--velocities", metavar="FILE", help="its epochs, as paired orbits takes them"
+    )
+    add_velocity_options(parser)
     parser.add_argument("--mass", type=float, help="the star's, in solar masses")
     parser.add_argument("--plot", metavar="FILE", help="save a figure (.png, .pdf, .svg)")
     parser.add_argument("--overwrite", action="store_true", help="replace a figure that exists")
@@ -46,6 +54,10 @@ def _explain(arguments: argparse.Namespace) -> int:
     from paired._tables.physical import gaia_choices
 
     check_outputs(arguments, table=False)
+    if arguments.target is None and arguments.row is None:
+        if not arguments.velocities or arguments.table:
+            arguments.usage_error("one of the arguments NAME_OR_ID --row is required")
+        return _with_epochs(arguments, None, {**read_options(arguments), "columns": None})
     if not arguments.table and (arguments.offline or arguments.columns or arguments.target is None):
         raise InputError("--row, --offline and --column need a table: give --table FILE.")
     task = FitTask.of(read_options(arguments))
@@ -57,6 +69,8 @@ def _explain(arguments: argparse.Namespace) -> int:
             report = task.report_on_row(table, row, title)
         else:
             report = task.report(arguments.target)
+    if arguments.velocities and report.is_found:
+        return _with_epochs(arguments, report, read_options(arguments))
     print(report)
     if arguments.plot and report.is_scored:
         from paired.plot._star import save_report
@@ -65,6 +79,22 @@ def _explain(arguments: argparse.Namespace) -> int:
     elif arguments.plot:
         say("No figure was saved, as the star has no score.")
     return 0 if report.is_found else 1
+
+
+def _with_epochs(arguments: argparse.Namespace, report: "Report | None", options: "Options") -> int:
+    """Print the orbit of ``--velocities``. ``--column`` is for them if no star is named."""
+    from paired._api.orbits import OrbitsTask
+    from paired._files import read_table
+    from paired._fit import FitTask
+    from paired.plot._epochs import save_orbits
+
+    task = OrbitsTask.of({**options, "columns": None if report else arguments.columns})
+    posterior = FitTask.of(options).with_epochs(report, read_table(arguments.velocities), task)
+    print(posterior)
+    if arguments.plot:
+        title = report.title if report else posterior._epochs.name
+        save_orbits({title: posterior._epochs}, arguments.plot, overwrite=arguments.overwrite)
+    return 0
 
 
 def _choose_row(table: "Table", arguments: argparse.Namespace, choices: "Choices | None") -> int:

@@ -22,6 +22,7 @@ _COMMANDS = {
     "annotate": "per_star",
     "companions": "per_star",
     "vet": "per_star",
+    "orbits": "orbits",
     "limits": "per_star",
     "demo": "per_star",
     "query": "services",

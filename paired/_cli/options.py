@@ -70,7 +70,7 @@ def _check_inputs_are_kept(arguments: argparse.Namespace, in_place: bool) -> Non
         from paired._files import list_inputs
 
         tables += list_inputs(given.get("inputs", ()))
-    names = ("noise_map", "catalog", "gaia", "cells", "map", "population")
+    names = ("noise_map", "catalog", "gaia", "cells", "map", "population", "velocities")
     others = [given.get(name) for name in names]
     others = [other for other in others if isinstance(other, str)]
     check_apart(given.get("plot"), tables + others, "an input")
@@ -106,6 +106,28 @@ def add_noise_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_prior_option(parser: argparse.ArgumentParser) -> None:
+    """``--prior``."""
+    parser.add_argument(
+        "--prior",
+        action=_PriorChoice,
+        metavar="NAME=VALUE",
+        help="an argument of paired.OrbitPrior, as in period=1,100 or light=none; may repeat",
+    )
+
+
+def add_velocity_options(parser: argparse.ArgumentParser) -> None:
+    """``--unit`` and ``--floor``, for epoch velocities."""
+    parser.add_argument("--unit", help="of the velocities, m/s or km/s, if the file does not say")
+    parser.add_argument(
+        "--floor",
+        type=float,
+        default=0.1,
+        metavar="KM_S",
+        help="less scatter than this is no stellar companion; 0 for planets (default: %(default)s)",
+    )
+
+
 def add_tap_option(parser: argparse.ArgumentParser) -> None:
     """``--tap-url`` and ``--login``."""
     parser.add_argument(
@@ -138,12 +160,7 @@ def sign_in_if_asked(arguments: argparse.Namespace) -> None:
 def add_star_options(parser: argparse.ArgumentParser) -> None:
     """All that says how a user's stars are read, completed from the archive and scored."""
     add_noise_options(parser)
-    parser.add_argument(
-        "--prior",
-        action=_PriorChoice,
-        metavar="NAME=VALUE",
-        help="an argument of paired.OrbitPrior, as in period=1,100 or light=none; may repeat",
-    )
+    add_prior_option(parser)
     add_column_option(parser)
     parser.add_argument(
         "--overwrite-columns",

@@ -169,9 +169,13 @@ def add_demo(commands: Commands) -> None:
 def _demo(arguments: argparse.Namespace) -> None:
     """Simulate, annotate and report."""
     from paired import _files
+    from paired._api.epoch_simulation import describe_orbits, simulated_epochs
+    from paired._api.orbits import orbits
     from paired._api.pipeline import annotate
     from paired._api.simulation import simulated_sky
+    from paired._core.settings import conf
     from paired._results.summary import Summary
+    from paired._tables.physical import make_rng
     from paired._validation import describe_recovery
     from paired.plot._scores import save_overview
 
@@ -179,6 +183,10 @@ def _demo(arguments: argparse.Namespace) -> None:
     result = annotate(simulated_sky(arguments.stars, seed=arguments.seed))
     summary = replace(Summary.of(result), used=[], lacking=[])  # there is nothing to fetch
     say(f"Simulated stars, not Gaia's.\n\n{summary}\n\n{describe_recovery(result)}")
+    epochs, truth = simulated_epochs(200, 20, 0.2, make_rng(arguments.seed))
+    with conf.set_temp("progress", "never"):
+        found = describe_orbits(orbits(epochs), truth)
+    say(f"\nOrbits from epochs (paired orbits), for 200 simulated stars of 20 each:\n{found}")
     if arguments.output:
         _files.write_table(result, arguments.output, overwrite=arguments.overwrite)
     if arguments.plot:

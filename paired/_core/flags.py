@@ -31,6 +31,8 @@ class Flag(IntFlag):
     """A value is one that Gaia cannot have published."""
     OFF_MAP = 1 << 5
     """The colour or magnitude lies outside the noise map."""
+    SEARCH_TOO_LARGE = 1 << 6
+    """The star has more epochs or instruments, or a longer span, than an orbit is searched in."""
 
     FAINT_METHOD = 1 << 8
     """Beyond G_RVS = 12 the error is not a sample scatter, so p is approximate."""
@@ -72,6 +74,12 @@ class Flag(IntFlag):
     """The row's period is zero, negative, infinite or no number."""
     OTHER_PERIOD = 1 << 27
     """No likely companion at the row's period explains the star's excess."""
+    DRIFT = 1 << 28
+    """The epoch velocities drift one way with no turn: the period is longer than they show."""
+    EPOCHS_SET_ASIDE = 1 << 29
+    """Some epochs have a blank, a filler or an impossible value, and were not used."""
+    UNDER_FLOOR = 1 << 30
+    """The epochs vary by more than their errors, but not clearly by more than the floor."""
     ACTIVE_STAR = 1 << 32
     """Its light, spectrum or rotation shows spots or emission, which can spoil its velocities."""
     PULSATING_STAR = 1 << 33

@@ -50,12 +50,23 @@ def mass_ratio_of(speed: Floats, mass: Floats, period: Floats) -> Floats:
 
 def unit_velocity(mean_anomaly: np.ndarray, e: np.ndarray, omega: np.ndarray) -> np.ndarray:
     """v/K = cos(ν + ω) + e cos ω, for 0 <= e < 1, in the precision of its arguments."""
+    cos_true, sin_true = true_anomaly(mean_anomaly, e)
+    return np.cos(omega) * (cos_true + e) - np.sin(omega) * sin_true
+
+
+def true_anomaly(mean_anomaly: np.ndarray, e: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """cos ν and sin ν."""
     half = eccentric_anomaly(mean_anomaly, e) / 2
     # Half angles, so that nothing cancels at the periastron of a very eccentric orbit.
     along, across = np.sqrt(1 - e) * np.cos(half), np.sqrt(1 + e) * np.sin(half)
     radius = along**2 + across**2
-    cos_true, sin_true = (along**2 - across**2) / radius, 2 * along * across / radius
-    return np.cos(omega) * (cos_true + e) - np.sin(omega) * sin_true
+    return (along**2 - across**2) / radius, 2 * along * across / radius
+
+
+def mean_anomaly_at(true: Floats, e: Floats) -> Floats:
+    """The mean anomaly at which the true anomaly is `true`."""
+    eccentric = 2 * np.arctan2(np.sqrt(1 - e) * np.sin(true / 2), np.sqrt(1 + e) * np.cos(true / 2))
+    return eccentric - e * np.sin(eccentric)
 
 
 def eccentric_anomaly(mean_anomaly: np.ndarray, e: np.ndarray) -> np.ndarray:

@@ -259,6 +259,28 @@ class OrbitPrior:
         dark = [self.substellar, self.white_dwarf, self.collapsed]
         return np.array([max(1 - sum(dark), 0), *dark])
 
+    def _period_density(self, period: Floats) -> Floats:
+        """Per unit of ln P, for periods within a range of some width."""
+        density = np.full_like(period, 1 / np.log(10))
+        if self.period_distribution == "lognormal":
+            deviation = (np.log10(period) - _LOG_PERIOD_MEAN) / _LOG_PERIOD_WIDTH
+            density *= np.exp(-(deviation**2) / 2) / (np.sqrt(2 * np.pi) * _LOG_PERIOD_WIDTH)
+        low, high = self._period_cdf(np.array(self._periods))
+        return density / (high - low)
+
+    @property
+    def _eccentricities(self) -> Range:
+        return self.eccentricity or (0.0, _MOST_ECCENTRICITY)
+
+    def _eccentricity_density(self, eccentricity: Floats, period: Floats) -> Floats:
+        """At each period, for eccentricities within a range of some width."""
+        if self.eccentricity:
+            return np.full_like(eccentricity * period, 1 / np.ptp(self.eccentricity))
+        rounded, beta = _tides(period)
+        of_round = np.exp(-eccentricity / _ROUND_ECCENTRICITY) / _ROUND_ECCENTRICITY
+        of_others = beta * (1 - eccentricity / _MOST_ECCENTRICITY) ** (beta - 1)
+        return rounded * of_round + (1 - rounded) * of_others / _MOST_ECCENTRICITY
+
 
 def check_prior(given: object) -> OrbitPrior | None:
     """A ``prior=`` argument."""

@@ -1,6 +1,6 @@
 """`Scores` as a table's columns, and back."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,16 +92,14 @@ def attach_scores(table: Table, scores: Scores, settings: Settings) -> Table:
     }
     if scores.verdict is not None and scores.probability is not None:
         columns |= _weighed_columns(scores.evidence)
-        columns[VERDICT_COLUMN] = _text_column(
-            _VERDICTS.take(scores.verdict), "binary, doubtful, quiet or unknown", "meta.code.class"
-        )
+        columns[VERDICT_COLUMN] = verdict_column(scores.verdict)
         columns[PROBABILITY_COLUMN] = result_column(
             scores.probability.astype(np.float32),
             "Probability of a stellar companion within 10,000 days",
             "stat.probability",
         )
         if settings.notes or (settings.notes is None and len(table) <= MOST_NOTED_ROWS):
-            columns[NOTES_COLUMN] = _notes_column(scores.flags)
+            columns[NOTES_COLUMN] = notes_column(scores.flags)
     chosen = {"chosen": dict(settings.columns)} if settings.columns else {}
     earlier_semiamplitudes = earlier_columns(table, SEMIAMPLITUDES_STEP)
     result = attach(
@@ -128,17 +126,24 @@ def _text_column(texts: np.ndarray, description: str, ucd: str) -> Column:
     return Column(texts, description=description, meta={"ucd": ucd}, copy=False)
 
 
-def in_words(flags: int) -> str:
+def verdict_column(verdict: np.ndarray) -> Column:
+    """The ``paired_verdict`` column."""
+    names = _VERDICTS.take(verdict)
+    return _text_column(names, "binary, doubtful, quiet or unknown", "meta.code.class")
+
+
+def in_words(flags: int, words: Mapping[str, str] = _NOTES) -> str:
     """Some flags as a reader would have them, as in ``cool dwarf; probably young``."""
     names = (str(flag.name) for flag in Flag if flags & flag)
-    return "; ".join(_NOTES.get(name, name.lower().replace("_", " ")) for name in names)
+    return "; ".join(words.get(name, name.lower().replace("_", " ")) for name in names)
 
 
-def _notes_column(flags: np.ndarray) -> Column:
+def notes_column(flags: np.ndarray, words: Mapping[str, str] = _NOTES) -> Column:
+    """The ``paired_notes`` column."""
     kinds, kind = np.unique(flags, return_inverse=True)
     # Many rows share a few strings, which as fixed-width text would outweigh all other columns.
     dtype = str if len(flags) <= MOST_NOTED_ROWS else object
-    notes = np.array([in_words(each) for each in kinds.tolist()], dtype)
+    notes = np.array([in_words(each, words) for each in kinds.tolist()], dtype)
     return _text_column(notes.take(kind), "paired_flags in words", "meta.note")
 
 
@@ -147,7 +152,7 @@ def attach_semiamplitudes(table: Table, scores: Scores, settings: Settings) -> T
     earlier = earlier_columns(table, SEMIAMPLITUDES_STEP)
     result = _attach_semiamplitudes(table, scores, settings, earlier)
     if NOTES_COLUMN in own_columns(table, PVALUES_STEP):
-        result.replace_column(NOTES_COLUMN, _notes_column(scores.flags), copy=False)
+        result.replace_column(NOTES_COLUMN, notes_column(scores.flags), copy=False)
     return result
 
 

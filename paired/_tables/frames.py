@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar, cast
 import numpy as np
 from astropy.table import Column, MaskedColumn, Row, Table
 
-from paired._core.arrays import Floats
+from paired._core.arrays import Floats, Ints
 from paired._core.errors import InputError
 from paired._tables.record import PROVENANCE_KEY
 from paired._tables.values import ColumnLike, split_mask
@@ -59,6 +59,17 @@ def like_input(result: Table, original: TableT) -> TableT:
     if _is_columnar(original):
         return cast(TableT, _to_columnar(result, original))
     return cast(TableT, _to_frame(result, original) if _is_frame(original) else result)
+
+
+def some_rows(given: Any, rows: Ints) -> Any:
+    """These rows of a DataFrame or Arrow table, as one of its kind; None for any other table."""
+    if _is_frame(given):
+        levels = [name for name in given.index.names if name and name not in given.columns]
+        return given.iloc[rows].reset_index(levels).reset_index(drop=True)
+    if not _is_columnar(given):
+        return None
+    native = _collected(given)[rows].to_native()
+    return native if isinstance(given, type(native)) else native.lazy()
 
 
 def as_frame(result: Table) -> "pd.DataFrame":

@@ -26,6 +26,7 @@ VETTING_STEP = "vetting"
 SIMULATION_STEP = "simulation"
 CATALOG_STEP = "catalog"
 COMPANIONS_STEP = "companions"
+ORBITS_STEP = "orbits"
 
 MATCHED_ID = "matched_source_id"
 """Where a look-up puts the DR3 id if the table's own ``source_id`` holds something else."""

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_PANEL_INCHES = (5.6, 4.6)
+PANEL_INCHES = (5.6, 4.6)
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps", ".tif", ".tiff", ".webp")
 
 
@@ -22,7 +22,7 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=_PANEL_INCHES, layout="constrained")[1]
+    return plt.subplots(figsize=PANEL_INCHES, layout="constrained")[1]
 
 
 def check_figure(path: PathLike, *, overwrite: bool) -> Path:
@@ -40,7 +40,7 @@ def saved_figure(
     from matplotlib.figure import Figure
 
     check_figure(path, overwrite=overwrite)
-    width, height = _PANEL_INCHES
+    width, height = PANEL_INCHES
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
     yield list(figure.subplots(rows, columns, squeeze=False).flat)
     with atomic_path(path, overwrite=overwrite) as temporary:

@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 EXTRAS = PROJECT["optional-dependencies"]
-FOR_DEVELOPERS = ("test", "docs", "lint")
+FOR_DEVELOPERS = ("test", "benchmarks", "docs", "lint")
 DISTRIBUTIONS = {"yaml": "pyyaml", "erfa": "pyerfa", "PIL": "pillow", "mpl_toolkits": "matplotlib"}
 OUR_OWN = {"paired", "tests", "loopback_only"}
 
