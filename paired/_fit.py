@@ -1,7 +1,6 @@
 """`fit`: one star's companion as samples, with its report and its figure."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Self, TypeAlias
 
@@ -201,20 +200,26 @@ class Posterior:
     """
 
     def __init__(self, report: Report, settings: Settings) -> None:
-        self._report, self._record = report, settings.record
+        # Only plain values are kept, so that a pickle outlives the modules that made it.
+        self._format, found = 1, report.companion
         self._title, self._paragraphs = report.title, report.paragraphs
+        self._verdict, self._detected = report.verdict, found is not None and found.is_shown
+        self._samples = None
+        if found is not None:
+            record = {**settings.record, "mass": found.primary_mass}
+            self._samples = _table_of(_values_of(found), found.effective_size, record)
 
     @property
     def verdict(self) -> str:
         """As in ``paired_verdict``."""
-        return self._report.verdict
+        return self._verdict
 
     @property
     def detected(self) -> bool:
         """Whether the star shows an excess, in its velocity or in its position."""
-        return self._report.companion is not None and self._report.companion.is_shown
+        return self._detected
 
-    @cached_property
+    @property
     def samples(self) -> Table:
         """Samples of equal weight, with units.
 
@@ -223,13 +228,12 @@ class Posterior:
         ``time_periastron``, ``gamma``, ``jitter`` and more (:doc:`/orbits`). Some samples repeat:
         ``meta["effective_size"]`` is the number of independent ones that they are worth.
         """
-        if (found := self._report.companion) is None:
+        if self._samples is None:
             raise InputError(
-                f"{self._report.title} has no posterior: it lacks a colour or a mass, or has "
+                f"{self._title} has no posterior: it lacks a colour or a mass, or has "
                 "neither a velocity scatter nor a ruwe with a parallax."
             )
-        record = {**self._record, "mass": found.primary_mass}
-        return _table_of(_values_of(found), found.effective_size, record)
+        return self._samples
 
     def plot(self) -> "Figure":
         """Draw the samples' period, mass, K, eccentricity and inclination, in every pair.
@@ -243,7 +247,7 @@ class Posterior:
             for name, label in _SHOWN.items()
         ]
         caveat = "" if self.detected else ". No companion is seen: this is what could hide"
-        return corner(quantities, f"{self._report.title}: {self.verdict}{caveat}")
+        return corner(quantities, f"{self._title}: {self.verdict}{caveat}")
 
     def __str__(self) -> str:
         return as_text(self._title, self._paragraphs)
@@ -277,7 +281,7 @@ class PosteriorOfEpochs(Posterior):
         record: dict[str, object],
     ) -> None:
         self._epochs = epochs
-        self.samples = _table_of(values, min(epochs.posterior.sampler.effective, SAMPLES), record)
+        self._samples = _table_of(values, min(epochs.posterior.sampler.effective, SAMPLES), record)
         self._title = report.title if report else epochs.name or "The star"
         of_gaia = report.paragraphs if report else {}
         self._paragraphs = {

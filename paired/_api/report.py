@@ -26,7 +26,7 @@ from paired._model.ruwe import possible_ruwe
 from paired._model.semiamplitudes import K_PERIODS
 from paired._model.stellar import LIGHTEST_STAR
 from paired._results.scores import in_words
-from paired._tables.identifiers import read_source_ids
+from paired._tables.physical import exact_ids
 from paired._tables.view import GaiaView
 
 _PERIODS = np.geomspace(1, 1e4, 33)
@@ -114,7 +114,7 @@ class Report:
         star = open_stars(view, settings.method)
         scores = score(star, replace(settings, semiamplitude_below=1))
         measured = Measured.of(with_astrometry(star, view, settings), scores, mass)
-        ids = read_source_ids(row, settings.columns)
+        ids = exact_ids(view)
         is_weighed = can_be_weighed(measured)[0]
         return cls(
             name,

@@ -163,6 +163,12 @@ def _summarise(tile: Measured, cells: Cells, table: np.ndarray) -> Floats:
     ratios = each_times(by_ratio * prior.total, below_edge)
     cumulative = np.cumsum(np.pad(by_period * of_period, ((0, 0), (1, 0))), axis=1)
     chances = [(by_ratio * part).sum(axis=1) for part in (prior.substellar, prior.too_massive)]
+    left = (
+        _prior_left(by_period * of_period, of_period),
+        _prior_left(np.diff(ratios), np.diff(each_times(prior.total, below_edge))),
+    )
+    # Where nothing in the prior fits, its nearest part is no measurement, however narrow.
+    is_explained = by_ratio.max(axis=1, where=prior.total > 0, initial=0) > likelihood.LEAST_FIT
     return np.column_stack(
         [
             np.exp(percentiles_of(cumulative, np.log(cells.period_edges))),
@@ -170,8 +176,7 @@ def _summarise(tile: Measured, cells: Cells, table: np.ndarray) -> Floats:
             *np.minimum(chances / ratios[:, -1], 1),
             _odds(chances[1], prior.too_massive.sum(axis=1))
             / _odds(ratios[:, -1] - chances[1], (prior.total - prior.too_massive).sum(axis=1)),
-            _prior_left(by_period * of_period, of_period),
-            _prior_left(np.diff(ratios), np.diff(each_times(prior.total, below_edge))),
+            *np.where(is_explained, left, 1),
         ]
     )
 

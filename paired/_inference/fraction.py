@@ -16,7 +16,7 @@ from paired._inference.measured import Measured
 from paired._model import likelihood
 from paired._model.cadence import TRANSIT_NODES, Cadence
 from paired._model.calibration import JITTER_WIDTH
-from paired._model.forward import Scales, relative_motion
+from paired._model.forward import Motion, Scales, relative_motion
 from paired._model.grids import LogDistribution, groups_of
 from paired._model.likelihood import LN_SIGNIFICANCE, RATIO_EDGES, STEP
 from paired._model.population import Population
@@ -245,15 +245,16 @@ def _measured_rms(
     population: Population, cadence: Cadence, mass: float, excess_light: float
 ) -> LogDistribution:
     """The rms velocities, scaled to one solar mass, of all but the double-lined systems."""
-    rms, scales = _relative_rms(population, cadence), _scales(population, mass, excess_light)
-    measured = rms * scales.measured(rms) / np.cbrt(mass)
-    return LogDistribution(measured[~scales.is_double_lined(rms)], out_of=len(rms))
+    motion, scales = _motion(population, cadence), _scales(population, mass, excess_light)
+    measured = motion.rms * scales.measured(motion.separation) / np.cbrt(mass)
+    published = ~scales.is_double_lined(motion.separation)
+    return LogDistribution(measured[published], out_of=len(motion))
 
 
 @lru_cache(maxsize=128)
-def _relative_rms(population: Population, cadence: Cadence) -> Floats:
+def _motion(population: Population, cadence: Cadence) -> Motion:
     orbits = population.orbits(quasi_random(_LOG2_ORBITS))
-    return relative_motion(orbits, cadence, np.random.default_rng(cadence.n_transits)).rms
+    return relative_motion(orbits, cadence, np.random.default_rng(cadence.n_transits))
 
 
 @lru_cache(maxsize=64)

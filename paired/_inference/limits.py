@@ -34,7 +34,9 @@ _NODE_STEP = np.log(1.5)  # between the periods, or the spans, at which orbits a
 _PERIOD_RANGE = (0.25, 1e7)  # days; beyond it an orbit's phases are random, or it is a line
 _MANY_CYCLES = 10.0  # with more than these in the span, its length no longer matters
 _LN_SIZES = np.arange(-8, 20, 0.05)
-_LOG2_ORBITS = 14
+_LOG2_ORBITS, _LOG2_WOBBLES = 14, 13
+_MOST_TRANSITS = 30  # more fall in hardly more visits, and would narrow a limit by a few per cent
+_YEAR = 365.25  # days
 _STARS_AT_ONCE = 10_000
 
 # The lower of two limits is wrong more often than either, so ruwe's takes this part of the risk.
@@ -55,7 +57,8 @@ _Unit = Callable[[int], LogDistribution]
 
 def semiamplitude_bounds(stars: Measured, prior: OrbitPrior, level: float) -> Floats:
     """Upper limits on K; NaN for a star with no p-value."""
-    units = partial(_rms_over_k, prior._of_orbits, stars.by_paper)
+    # The tilt cancels from the scatter over K, but a face-on orbit has neither.
+    units = partial(_rms_over_k, replace(prior._of_orbits, inclination=None), stars.by_paper)
     return _bounds(stars, np.log(stars.hosts.duration)[:, None], units, np.array([level]))[0, :, 0]
 
 
@@ -150,10 +153,11 @@ def _bounds(
     widest[faint] = np.log(np.exp(2 * widest[faint]) + dof * unseen**2) / 2
 
     scored, upper = np.flatnonzero(~np.isnan(stars.pvalue)), levels > 0.5
+    transits = np.minimum(TRANSIT_NODES[stars.transit_node], _MOST_TRANSITS)
     with progress_bar(len(scored), "Limits") as bar:
-        for group in groups_of(stars.transit_node[scored], _STARS_AT_ONCE):
+        for group in groups_of(transits[scored], _STARS_AT_ONCE):
             rows = scored[group]
-            unit = partial(units, int(TRANSIT_NODES[stars.transit_node[rows[0]]]))
+            unit = partial(units, int(transits[rows[0]]))
             bounds[:, rows] = _sizes(stars[rows], ln_nodes[rows], unit, levels)
             rows = rows[widest[rows] > stars.ln_x[rows]]
             wider = replace(stars[rows], ln_x=widest[rows])
@@ -178,7 +182,8 @@ def _sizes(stars: Measured, ln_nodes: Floats, unit: _Unit, levels: Floats) -> Fl
 def _speeds_by_ruwe(stars: Measured, periods: Floats, prior: OrbitPrior, level: float) -> Floats:
     like, release, axes = stars.ruwe_noise, stars.hosts.release, np.full(periods.shape, np.inf)
     longest = release.observing_days / _FEWEST_WOBBLE_CYCLES
-    ln_nodes = np.log(np.nan_to_num(periods, nan=1).clip(_PERIOD_RANGE[0], longest))
+    # One node is at a year, where the parallax takes up much of the wobble.
+    ln_nodes = np.log(np.nan_to_num(periods, nan=1).clip(_PERIOD_RANGE[0], longest) / _YEAR)
     unit = partial(_wobble_over_axis, prior._of_orbits, release)
     usable = np.flatnonzero(stars.has_astrometry)
     for start in range(0, len(usable), _STARS_AT_ONCE):
@@ -220,18 +225,19 @@ def _rms_over_k(prior: OrbitPrior, by_paper: bool, n: int, node: int) -> LogDist
 def _rms_over_speed(
     prior: OrbitPrior, release: Release, by_paper: bool, n: int, node: int
 ) -> LogDistribution:
-    orbits, cadence = _orbits_near(prior, node), Cadence(n, release.usual_span, not by_paper)
+    orbits = _orbits_near(prior, np.exp(node * _NODE_STEP), _LOG2_ORBITS)
+    cadence = Cadence(n, release.usual_span, not by_paper)
     rms = relative_motion(orbits, cadence, np.random.default_rng(n)).rms
     return LogDistribution(rms / orbital_speed(semimajor_axis_of(orbits.period, 1), orbits.period))
 
 
 @lru_cache(maxsize=256)
 def _wobble_over_axis(prior: OrbitPrior, release: Release, node: int) -> LogDistribution:
-    orbits = _orbits_near(prior, node)
+    orbits = _orbits_near(prior, _YEAR * np.exp(node * _NODE_STEP), _LOG2_WOBBLES)
     return LogDistribution(relative_wobble(orbits, release) / semimajor_axis_of(orbits.period, 1))
 
 
-def _orbits_near(prior: OrbitPrior, node: int) -> Orbits:
+def _orbits_near(prior: OrbitPrior, period: float, log2_size: int) -> Orbits:
     """A band of periods: real transits are not so regular that one exact period stands out."""
-    uniform = quasi_random(_LOG2_ORBITS)
-    return prior._orbits(uniform, np.exp((node + (uniform[0] - 0.5) / 2) * _NODE_STEP))
+    uniform = quasi_random(log2_size)
+    return prior._orbits(uniform, period * np.exp((uniform[0] - 0.5) / 2 * _NODE_STEP))

@@ -38,16 +38,20 @@ class Samples(RowForRow):
 def sample_companion(
     star: Measured, prior: OrbitPrior, rng: np.random.Generator
 ) -> tuple[Samples, float]:
-    """`SAMPLES` of equal weight, and the number of independent ones that they are worth."""
+    """`SAMPLES` of equal weight, and the number of independent ones that they are worth.
+
+    They are worth none if every orbit of the prior lies on the likelihood's floor.
+    """
     cells = cells_of(prior)
     proposal = of_period = cells.period_weights(star.shortest_period)[0]
-    found, rounds, weights = np.zeros(len(of_period)), [], []
+    found, rounds, weights, best = np.zeros(len(of_period)), [], [], 0.0
     for _ in range(_MOST_ROUNDS):
         cell = rng.choice(len(proposal), _ORBITS_IN_A_ROUND, p=proposal)
         uniform = rng.random((ORBIT_DIMENSIONS, len(cell)))
         period = prior._period_at(uniform[0], cells.period_edges[[cell, cell + 1]])
         samples, of_data = _weigh(star, cells, prior._orbits(uniform, period), rng)
         weight = of_data * of_period[cell] / proposal[cell]
+        best = max(best, of_data.max())
         # A round counts by its own worth, so that the first and blind one adds little noise.
         rounds.append(samples)
         weights.append(weight / weight.sum() * _effective_size(weight))
@@ -59,7 +63,8 @@ def sample_companion(
         proposal = _BLIND_SHARE * of_period + (1 - _BLIND_SHARE) * wanted / wanted.sum()
     steps = (np.arange(SAMPLES) + rng.random()) / SAMPLES * all_weights.sum()
     chosen = np.searchsorted(np.cumsum(all_weights), steps).clip(0, len(all_weights) - 1)
-    return Samples.joined(rounds)[rng.permutation(chosen)], min(size, SAMPLES)
+    fits = best > likelihood.LEAST_FIT
+    return Samples.joined(rounds)[rng.permutation(chosen)], min(size, SAMPLES) * fits
 
 
 def _effective_size(weights: Floats) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from paired._core.arrays import Floats, broadcast_numbers
+from paired._core.errors import warn
 from paired._core.gaia import MAX_TRANSITS
 from paired._core.public import public
 from paired._core.runtime import for_blocks
@@ -21,6 +22,7 @@ from paired._model.prior import DEFAULT_PRIOR, OrbitPrior, check_prior
 from paired._model.tail import is_scorable, ln_scatter_ratio
 
 _BLOCK = 8192
+_NOISE_REACH, _MOST_GAIN = 5.0, 2.0  # in a single star's widths; and of the scatter over K
 
 
 @public
@@ -115,7 +117,20 @@ def k_percentiles(stars: Evidence, prior: OrbitPrior | None) -> Floats:
         result[rows] = np.exp(ln_k)
 
     for_blocks(fill, len(stars), _BLOCK)
+    if prior != DEFAULT_PRIOR:
+        _warn_of_misfit(stars, result[:, -1])
     return result
+
+
+def _warn_of_misfit(stars: Evidence, most: Floats) -> None:
+    """No orbit's rms velocity is more than its K, so the prior, not the star, has set such a K."""
+    width = semiamplitudes.single_star_width(stars.n_transits, stars.ln_sigma_err)
+    excess = stars.variance - np.exp(2 * (stars.ln_sigma + _NOISE_REACH * width))
+    if np.any(excess > np.square(_MOST_GAIN * most)):
+        warn(
+            "No orbit of the prior moves some stars as much as they scatter. Their K and their "
+            "companions are the prior's nearest, and no measurement: widen the prior."
+        )
 
 
 def _place_in_table(stars: Evidence) -> tuple[Floats, list[Floats]]:

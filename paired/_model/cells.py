@@ -8,7 +8,7 @@ import numpy as np
 from paired._core.arrays import Bools, Floats
 from paired._core.stars import RowForRow
 from paired._model.calibration import VISIBLE_LIGHT_RATIO
-from paired._model.prior import Companions, OrbitPrior
+from paired._model.prior import DEFAULT_PRIOR, Companions, OrbitPrior
 from paired._model.stellar import LIGHTEST_STAR, mass_with_light
 
 THIRD_STAR_PERIODS = (1e3, 1e5)
@@ -16,7 +16,7 @@ CLOSE_PERIOD = 200.0
 """Days. A pair closer than this may have a third star, which adds wobble and no scatter."""
 
 _CELLS_PER_DECADE, _FEWEST_CELLS, _MOST_CELLS = 10, 16, 80
-_DARK_EDGES = np.geomspace(0.002, 1250, 75)
+_LEAST_RATIO, _LIGHTEST_PRIMARY, _DARK_STEP = 0.002, 0.08, 0.18  # the last in ln q
 # A star's light counts from a fifth of the primary's mass. Towards a twin it cancels ever more of
 # the motion, so the cells narrow.
 _LUMINOUS_EDGES = np.append(
@@ -95,7 +95,10 @@ class Cells:
 @lru_cache(maxsize=16)
 def cells_of(prior: OrbitPrior) -> Cells:
     """The cells of a prior. Their outer edges are the ends of its ranges."""
-    dark, luminous = _DARK_EDGES, _LUMINOUS_EDGES
+    # The dark cells reach the heaviest black hole, beside the lightest star.
+    span = np.log(max(prior.max_mass, DEFAULT_PRIOR.max_mass) / _LIGHTEST_PRIMARY / _LEAST_RATIO)
+    dark = _LEAST_RATIO * np.exp(np.linspace(0, span, round(span / _DARK_STEP) + 1))
+    luminous = _LUMINOUS_EDGES
     if prior.mass_ratio:
         dark = _edges(*prior.mass_ratio)
         ends = np.clip(dark[[0, -1]], luminous[0], luminous[-1] * (1 + 1e-6))

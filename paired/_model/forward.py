@@ -37,6 +37,9 @@ class Motion(RowForRow):
 
     rms: Floats  # about its mean
     peak_to_peak: Floats  # as Gaia's amplitude has it: without what passes for an outlier
+    # Its rms about 0, which parts the lines. The posteriors' tables have no axis for it, and let
+    # `rms` stand in: the two differ only where the transits see little of an orbit.
+    separation: Floats
 
 
 @dataclass(frozen=True)
@@ -75,13 +78,13 @@ class Scales(RowForRow):
             relative * centre_of_light(q, light_in_g),
         )
 
-    def measured(self, rms: Floats) -> Floats:
-        """The scale of the velocity that Gaia measures, for a motion of this rms."""
-        return np.where(rms < self.parting_rms, self.blended, self.primary)
+    def measured(self, separation: Floats) -> Floats:
+        """The scale of the velocity that Gaia measures, for lines this far apart."""
+        return np.where(separation < self.parting_rms, self.blended, self.primary)
 
-    def is_double_lined(self, rms: Floats) -> Bools:
-        """Whether Gaia would see two sets of lines, for a motion of this rms."""
-        return self.shows_lines & (rms >= self.parting_rms)
+    def is_double_lined(self, separation: Floats) -> Bools:
+        """Whether Gaia would see two sets of lines, if they are this far apart."""
+        return self.shows_lines & (separation >= self.parting_rms)
 
 
 def centre_of_light(mass_ratio: Floats, light: Floats | float) -> Floats:
@@ -103,14 +106,14 @@ def relative_velocities(orbits: Orbits, times: Floats) -> np.ndarray:
 
 def relative_motion(orbits: Orbits, cadence: Cadence, rng: np.random.Generator) -> Motion:
     """Each orbit, seen at a draw of its own from the cadence."""
-    rms, peak_to_peak = np.empty((2, len(orbits)))
+    rms, peak_to_peak, separation = np.empty((3, len(orbits)))
     size = EPOCHS_AT_ONCE // cadence.n_transits
     for start in range(0, len(orbits), size):
         rows = slice(start, start + size)
         velocities = relative_velocities(orbits[rows], cadence.times(len(rms[rows]), rng))
-        rms[rows] = np.sqrt(mean_square(velocities))
+        rms[rows], separation[rows] = np.sqrt(mean_square(velocities)), rms_about_zero(velocities)
         peak_to_peak[rows] = median_and_range(velocities)[1]
-    return Motion(np.maximum(rms, 1e-12), np.maximum(peak_to_peak, 1e-12))
+    return Motion(np.maximum(rms, 1e-12), np.maximum(peak_to_peak, 1e-12), separation)
 
 
 def mean_square(epochs: np.ndarray) -> np.ndarray:
@@ -118,6 +121,11 @@ def mean_square(epochs: np.ndarray) -> np.ndarray:
     n = epochs.shape[1]
     residuals = epochs - np.einsum("ij->i", epochs)[:, None] / n
     return np.einsum("ij,ij->i", residuals, residuals) / n
+
+
+def rms_about_zero(epochs: np.ndarray) -> np.ndarray:
+    """Of each row."""
+    return np.sqrt(np.einsum("ij,ij->i", epochs, epochs) / epochs.shape[1])
 
 
 def median_and_range(epochs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

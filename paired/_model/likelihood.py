@@ -46,6 +46,9 @@ LEAST_LIKELIHOOD = 1e-10
 This also keeps every product clear of the slow numbers at the bottom of single precision.
 """
 
+LEAST_FIT = 2e3 * LEAST_LIKELIHOOD
+"""Orbits that all have less than this lie on the floor: none of them explains the star."""
+
 _LN_BESSEL_ARGUMENT = np.arange(-12, 18, 0.008)
 _LN_IN_NOISES = STEP * np.arange(-100.0, 180)  # a wobble over the star's astrometric noise
 _NARROWEST_ERROR = 0.025  # a Gaussian that the nodes still resolve

@@ -144,9 +144,9 @@ def _observe_block(
             visits = hosts.visits[rows].astype(np.int64)
             times = transit_times(count, visits, hosts.duration[rows], rng)
             relative = forward.relative_velocities(systems.orbits[rows], times)
-            rms, own = np.sqrt(forward.mean_square(relative)), scales[rows]
-            epochs += relative * own.measured(rms).astype(np.float32)[:, None]
-            double_lined[rows] = own.is_double_lined(rms)
+            separation, own = forward.rms_about_zero(relative), scales[rows]
+            epochs += relative * own.measured(separation).astype(np.float32)[:, None]
+            double_lined[rows] = own.is_double_lined(separation)
         square[rows] = sound_square[rows] = forward.mean_square(epochs)
         if (spoilt := faults.outlier[rows]).any():
             smallest, largest = np.log(calibration.OUTLIER_SIZES)

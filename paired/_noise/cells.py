@@ -8,7 +8,6 @@ and there is a limit to how many there can be.
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.ndimage import convolve
 from scipy.special import chdtri
 
 from paired._core.arrays import Bools, Floats, Ints
@@ -47,6 +46,8 @@ def total(cell: Ints, values: np.ndarray) -> Floats:
 
 def nearby(counts: Floats) -> Floats:
     """The sum within 0.25 in colour and 0.6 in magnitude of each cell's centre."""
+    from scipy.ndimage import convolve  # only a fit needs it, and it is slow to import
+
     return convolve(counts.reshape(SHAPE), np.ones((5, 3)), mode="constant").ravel()
 
 

@@ -50,7 +50,8 @@ def assert_same(found, expected):
 
 def test_it_adds_described_columns_to_those_of_annotate(sky, result):
     annotated = paired.annotate(sky)
-    assert result.colnames == [*annotated.colnames, *RESULTS, "paired_primary_mass"]
+    added = [*RESULTS, "companion_mass_narrowing", "paired_primary_mass"]
+    assert result.colnames == [*annotated.colnames, *added]
     assert "companion_period_p50" not in sky.colnames
     assert result["rv_semiamp_p50"].tolist() == annotated["rv_semiamp_p50"].tolist()
     assert (result["paired_flags"] & ~OURS).tolist() == annotated["paired_flags"].tolist()
@@ -139,8 +140,9 @@ def test_the_primarys_mass_may_be_given():
         *[({"ruwe": bad}, True, LOOSE | Flag.NO_ASTROMETRY) for bad in (np.nan, 0, -1, 999)],
         *[
             ({"parallax": bad}, True, LOOSE | Flag.NO_ASTROMETRY)
-            for bad in (np.nan, -2, 0, 0.1, np.inf, 9999)
+            for bad in (np.nan, -2, 0, np.inf, 9999)
         ],
+        ({"parallax": 0.1, "radial_velocity_error": 20.0}, True, LOOSE | Flag.NO_ASTROMETRY),
         ({"bp_rp": np.nan}, False, 0),
         ({"bp_rp": np.nan, "mass": 1.0}, True, LOOSE),
         ({"phot_g_mean_mag": np.nan}, False, Flag.NO_ASTROMETRY),

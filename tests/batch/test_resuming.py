@@ -80,7 +80,12 @@ def test_after_a_kill(source, expected, tmp_path, scored):
 
 @pytest.mark.parametrize(
     "options",
-    [["--no-spread"], ["--semiamplitude-below", "0.5"], ["--column", "parallax="]],
+    [
+        ["--no-spread"],
+        ["--semiamplitude-below", "0.5"],
+        ["--column", "parallax="],
+        ["--prior", "triples=0"],
+    ],
     ids=lambda options: options[0],
 )
 def test_other_settings_start_again(source, tmp_path, scored, options):

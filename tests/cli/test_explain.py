@@ -76,7 +76,7 @@ def test_a_quiet_star_gets_limits(explain, stars, path):
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
-        ("Outlier", ["an outlier transit made that error", "Verdict: quiet."]),
+        ("Outlier", ["an outlier transit made that error", "Verdict: doubtful."]),
         ("Faint", ["too faint for Gaia to measure each", "Could hide:"]),
         ("Thrice", ["Verdict: doubtful.", "one transit could explain it"]),
         ("Seldom seen", ["Verdict: unknown.", "fewer than 3 transits", "No figure was saved"]),
@@ -92,7 +92,7 @@ def test_the_figure_has_its_three_panels_and_is_not_overwritten(explain, path, t
     words = ("HD 1", "--table", path, "--plot", tmp_path / "star.svg")
     explain(*words)
     drawn = (tmp_path / "star.svg").read_text()
-    for label in ("Velocity scatter", "Semi-amplitude K", "likeliest companion"):
+    for label in ("Velocity scatter", "Semi-amplitude K", "samples of the companion"):
         assert label in drawn
     assert "--overwrite" in explain(*words, status=1)
 

@@ -35,7 +35,7 @@ def single_star_distance(size, spread):
     systems = paired.simulated_sky(size, seed=1, binary_fraction=0, **PAPER)
     options = {"spread": spread, "method": "paper"}
     p = numbers(score(paired.simulate(systems, seed=2, **options), **options)["rv_pval"])
-    return stats.kstest(p, "uniform").statistic
+    return stats.kstest(p, "uniform", nan_policy="omit").statistic
 
 
 def with_semiamplitude(k, rng, g=None, method="all", **columns):

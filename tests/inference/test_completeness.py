@@ -49,13 +49,13 @@ def test_a_star_is_judged_by_the_columns_that_it_has(summaries):
     stars = paired.simulate(suns(20_000, **times, **orbit), seed=0)
     if not summaries:
         stars.remove_columns(["rv_chisq_pvalue", "rv_amplitude_robust", "rv_renormalised_gof"])
-    flagged = np.mean(score(stars)["paired_pval"] < 0.001)
+    flagged = len(score(stars).binaries()) / len(stars)
     assert 0.2 < flagged < 0.8
     assert share(stars, **orbit) == pytest.approx(flagged, abs=0.02)
 
 
 def test_the_papers_grid():
-    result = paired.completeness(injections=100_000)
+    result = paired.completeness(injections=100_000, seed=1)
     assert (len(result), result["injected"].sum()) == (20 * 16, 100_000)
     assert stats.chisquare(result["injected"]).pvalue > 0.001
     assert result["semimajor_axis"].unit == u.AU

@@ -4,6 +4,7 @@ from astropy import units as u
 from astropy.table import MaskedColumn, QTable
 
 import paired
+from paired._model.paper_grids import PAPER_PRIOR
 from tests.inference.experiments import numbers, score, shifted_map, suns, with_semiamplitude
 from tests.reference import plain
 
@@ -67,20 +68,21 @@ def test_companions_at_the_limits_are_excluded_at_those_levels(strength, n, peri
 def test_limits_lie_above_the_true_k_often_enough(k, method):
     rng = np.random.default_rng(1)
     stars = with_semiamplitude(np.full(4000, k), rng, g=10, method=method, rv_nb_transits=10)
-    assert np.mean(paired.semiamplitude_limits(stars, method=method)["rv_semiamp_max"] > k) > 0.94
+    limits = paired.semiamplitude_limits(stars, method=method, prior=PAPER_PRIOR)
+    assert np.mean(limits["rv_semiamp_max"] > k) > 0.94
 
 
 @pytest.mark.parametrize("visits", [3, 6, 20])
 def test_limits_allow_for_bunched_transits_without_much_to_spare(visits):
     times = {"rv_nb_transits": 20, "rv_visibility_periods_used": visits}
     stars = with_semiamplitude(np.full(4000, 20.0), np.random.default_rng(1), g=10, **times)
-    assert 0.93 < np.mean(paired.semiamplitude_limits(stars)["rv_semiamp_max"] > 20) < 0.995
+    limits = paired.semiamplitude_limits(stars, prior=PAPER_PRIOR)
+    assert 0.93 < np.mean(limits["rv_semiamp_max"] > 20) < 0.995
 
 
 @pytest.mark.parametrize(("period", "ratio"), [(365.0, 0.03), (900.0, 0.02), (4000.0, 0.1)])
 def test_ruwe_closes_long_periods_but_keeps_the_true_mass(period, ratio):
     systems = suns(1000, 12.0, parallax=50.0, period=period, mass_ratio=[0, ratio] * 500)
-    systems["eccentricity"] = np.linspace(0, 0.9, 1000)
     stars = paired.simulate(systems, seed=0, companion_light="none")
     with_ruwe, without = (
         numbers(paired.companion_limits(stars, period=period, columns=chosen)["companion_mass_max"])

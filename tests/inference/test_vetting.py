@@ -58,8 +58,11 @@ def test_planets_and_stars_are_told_apart():
     ],
 )
 def test_the_lightest_star_at_twice_the_period_is_rarely_called_substellar(columns):
-    vetted = paired.vet(transiting(2000, 0.08, 60.0, **columns), period=30)
-    assert shares(vetted)["substellar"] < 0.01
+    stars, is_eccentric = transiting(2000, 0.08, 60.0, **columns), "eccentricity" in columns
+    assert shares(paired.vet(stars, period=30))["substellar"] < (0.02 if is_eccentric else 0.01)
+    if is_eccentric:  # more so than 19 in 20 of the default prior's
+        wider = paired.OrbitPrior(eccentricity=(0, 0.9))
+        assert shares(paired.vet(stars, period=30, prior=wider))["substellar"] < 0.01
 
 
 @pytest.mark.parametrize("period", [0.25, 1.0, 31.5, 63.0, 182.625, 365.25])
@@ -78,10 +81,12 @@ def test_periods_that_beat_with_gaias_scans_rarely_hide_the_lightest_star(period
     assert np.mean(paired.vet(stars, period=period)["vetting_mass_max"] < 0.08) < 0.02
 
 
-def test_twins_at_twice_the_period_are_never_called_substellar():
+def test_twins_at_twice_the_period_are_hardly_ever_called_substellar():
     period = np.random.default_rng(0).permutation(np.geomspace(1, 1000, 3000))
     vetted = paired.vet(transiting(3000, 1.0, period, "blended"), period=period / 2)
-    assert shares(vetted)["substellar"] == 0
+    # A few visits may all fall near conjunction.
+    assert shares(vetted)["substellar"] < 0.001
+    assert shares(vetted[vetted["rv_visibility_periods_used"] > 5])["substellar"] == 0
     assert np.mean(np.char.startswith(vetted["vetting_reason"], "a twin")) > 0.03
 
 

@@ -179,9 +179,16 @@ def test_errors_above_40_are_withheld():
 def test_double_lined_systems_are_withheld(changes, light, withheld):
     orbit = {"mass_ratio": 0.95, "period": 10.0, "eccentricity": 0, "inclination": 90}
     systems = suns(50, rv_nb_transits=30, **orbit | changes)
-    result = paired.simulate(systems, seed=0, companion_light=light)
+    result = paired.simulate(systems, seed=0, companion_light=light, spread=False)
     assert (result["double_lined"] == withheld).all()
     assert (result["radial_velocity_error"].mask == withheld).all()
+
+
+def test_lines_that_stay_apart_are_double_even_if_they_hardly_move():
+    orbit = {"mass_ratio": 1.0, "period": 30.0, "eccentricity": 0, "inclination": 90}
+    seen = paired.simulate(suns(2000, rv_nb_transits=3, rv_time_duration=0.3, **orbit), seed=0)
+    closest = 26 / (2 * plain.semiamplitude(1, 1, 30, 0, 1))
+    assert seen["double_lined"].mean() == pytest.approx(2 / np.pi * np.arccos(closest), abs=0.03)
 
 
 def test_blended_twins_look_single():

@@ -11,6 +11,10 @@ from tests.reference.pvalue import brute_force_log10
 from tests.reference.semiamplitude import sum_of_squares
 
 
+def log10_of(*star):
+    return log10_pvalue(*np.array(np.broadcast_arrays(*star), float), RELEASE)
+
+
 def test_without_a_noise_error_it_is_the_chi2_tail():
     error, n = np.meshgrid(np.geomspace(0.114, 2, 30), [3, 4, 17, 250])
     truth = stats.chi2.sf(sum_of_squares(error, n) / np.exp(2 * 0.4), n - 1)
@@ -26,7 +30,7 @@ def test_agrees_with_brute_force_far_into_the_tail():
     truth = np.array([brute_force_log10(*star) for star in zip(*stars, strict=True)])
     compared = truth > -200
     assert (truth[compared] < -30).sum() > 20
-    miss = np.abs(10 ** (log10_pvalue(*stars) - truth)[compared] - 1).max()
+    miss = np.abs(10 ** (log10_of(*stars) - truth)[compared] - 1).max()
     print(f"largest miss: {miss:.2%}")
     assert miss < 0.01
 
@@ -36,13 +40,13 @@ def test_the_log_is_right_where_the_value_underflows(n):
     chi2 = sum_of_squares(30.0, n) / 0.2**2
     truth = mpmath.log10(mpmath.gammainc((n - 1) / 2, chi2 / 2, regularized=True))
     assert pvalue(30.0, n, np.log(0.2)) == 0
-    assert log10_pvalue(30.0, n, np.log(0.2)) == pytest.approx(float(truth), rel=1e-9)
+    assert log10_of([30.0], n, np.log(0.2), 0)[0] == pytest.approx(float(truth), rel=1e-9)
 
 
 @pytest.mark.parametrize("width", [0, 1e-9, 0.01, 0.2, 2])
 @pytest.mark.parametrize("n", [3, 20, 500])
 def test_the_log_is_finite_and_falls_as_the_error_grows(n, width):
-    log10_p = log10_pvalue(np.geomspace(0.105, 500, 3000), n, -2.0, width)
+    log10_p = log10_of(np.geomspace(0.105, 500, 3000), n, -2.0, width)
     assert np.isfinite(log10_p).all()
     assert log10_p.max() <= 0
     assert (np.diff(log10_p) <= 0).all()

@@ -70,6 +70,11 @@ def draw_times(n, duration, size, rng):
     return np.where(np.arange(n) < visits, starts, followed + delays)
 
 
+def draw_gains(size, rng):
+    """The measured motion over the true one."""
+    return rng.lognormal(0, rng.choice([0.03, 0.3], size, p=[0.85, 0.15]))
+
+
 class Orbits:
     """Orbits of given periods, with all else at random."""
 
@@ -95,8 +100,9 @@ class Orbits:
         return speed * np.sqrt((1 - self.cos_i**2) / (1 - self.e**2))
 
     def velocities(self, times, total_mass):
-        """Of one star about the other, less a constant."""
-        return self.semiamplitude(total_mass)[:, None] * np.cos(self._at(slice(None), times)[1])
+        """Of one star about the other."""
+        curves = np.cos(self._at(slice(None), times)[1]) + (self.e * np.cos(self.omega))[:, None]
+        return self.semiamplitude(total_mass)[:, None] * curves
 
     def along_scan(self, rows, scans):
         distance, angle = self._at(rows, scans.time)
@@ -108,13 +114,12 @@ class Orbits:
         return np.cbrt(total_mass * (self.period / YEAR) ** 2)
 
 
-def measured_velocities(orbits, primary, excess_light, mass, shines, times, rng):
+def measured_velocities(orbits, primary, excess_light, mass, shines, times, gain):
     """The primary's K, and its velocities as blended lines and Gaia's errors of gain leave them."""
     total = primary + mass
     relative = orbits.velocities(times, total)
     light = light_ratio(primary, mass / primary, excess_light) * shines
-    light *= relative.std(axis=1) < 26 * (0.6 + 0.4 * light)
-    gain = rng.lognormal(0, rng.choice([0.03, 0.3], len(mass), p=[0.85, 0.15]))
+    light *= np.sqrt(np.mean(relative**2, axis=1)) < 26 * (0.6 + 0.4 * light)
     velocities = relative * (gain * (mass / total - light / (1 + light)))[:, None]
     return orbits.semiamplitude(total) * mass / total, velocities
 
@@ -126,7 +131,7 @@ def draw_systems(star, size, rng):
     ratio, total, orbits = mass / star.mass, mass + star.mass, Orbits(period, rng)
     times = draw_times(star.n_transits, star.duration, size, rng)
     k, velocities = measured_velocities(
-        orbits, star.mass, star.excess_light, mass, shines, times, rng
+        orbits, star.mass, star.excess_light, mass, shines, times, draw_gains(size, rng)
     )
 
     light = light_ratio_in_g(star.mass, ratio, star.excess_light) * shines

@@ -5,7 +5,8 @@ Velocities are km/s, times days.
 
 import numpy as np
 
-from tests.reference.semiamplitude import ERROR_FLOOR, draw_orbits, unit_curves
+from tests.reference import companions
+from tests.reference.semiamplitude import ERROR_FLOOR
 
 
 def transit_times(n, duration, size, rng, per_bunch):
@@ -30,23 +31,24 @@ def error_of(scatter, n):
     return np.sqrt(np.pi / 2 * scatter**2 / n + ERROR_FLOOR**2)
 
 
-def binaries(n, duration, size, rng, k_range, per_bunch, ln_sigma_err=0.15, rounded=False):
-    """K and the velocities of orbits from the prior, under noise of about 1 km/s.
+def binaries(n, duration, size, rng, per_bunch=None, gains=True):
+    """K and the velocities of Suns with the prior's companions at 1 to 800 days.
 
-    With `rounded`, short orbits have the lower eccentricities of real ones.
+    The noise is about 1 km/s. Transits are bunched as the model's are, unless `per_bunch` is given.
     """
-    k = np.exp(rng.uniform(*np.log(k_range), size))
-    period, phase, omega, ecc = draw_orbits(size, rng)
-    if rounded:
-        ecc *= np.clip(1 - (2 / period) ** (2 / 3), 0, 0.9) / 0.9
-    times = transit_times(n, duration, size, rng, per_bunch)
-    curves = unit_curves(times, period, phase, omega, ecc)
-    sigma = rng.lognormal(0, ln_sigma_err, (size, 1))
-    return k, k[:, None] * curves + sigma * rng.standard_normal((size, n))
+    orbits = companions.Orbits(companions.draw_periods(1, 800, size, rng), rng)
+    mass, shines, _ = companions.draw_masses(1.0, size, rng)
+    if per_bunch:
+        times = transit_times(n, duration, size, rng, per_bunch)
+    else:
+        times = companions.draw_times(n, duration, size, rng)
+    gain = companions.draw_gains(size, rng) if gains else 1
+    k, motion = companions.measured_velocities(orbits, 1.0, 0.0, mass, shines, times, gain)
+    return k, motion + rng.lognormal(0, 0.15, (size, 1)) * rng.standard_normal((size, n))
 
 
 def rejection_sampled(scatter, amplitude, k, scatters, amplitudes):
     """The K of the simulated stars whose two summaries are like this star's."""
-    alike = np.abs(np.log(scatters / scatter)) < 0.2
-    alike &= np.abs(np.log(amplitudes / scatters * scatter / amplitude)) < 0.03
-    return k[alike] * amplitude / amplitudes[alike]
+    alike = np.abs(np.log(scatters / scatter)) < 0.15
+    alike &= np.abs(np.log(amplitudes / scatters * scatter / amplitude)) < 0.015
+    return k[alike] * scatter / scatters[alike]
