@@ -94,6 +94,8 @@ class Flag(IntFlag):
     """``ruwe`` is over 1.4: its position fits a single star poorly."""
     NON_SINGLE_STAR = 1 << 38
     """Gaia published an orbit, an acceleration or eclipses for it."""
+    PUBLISHED_ORBIT = 1 << 39
+    """The companion's period and mass rest on the orbit that Gaia published."""
 
     @property
     def ndim(self) -> int:

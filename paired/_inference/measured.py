@@ -11,9 +11,15 @@ from paired._core.gaia import MIN_TRANSITS
 from paired._core.stars import RowForRow, Scores, Stars, Verdict
 from paired._model import likelihood
 from paired._model.cadence import equivalent_transits, is_known, span_index, transit_index
-from paired._model.calibration import FAINT_BLIND_SHARE, MOST_BY_PERIASTRON
+from paired._model.calibration import (
+    FAINT_BLIND_SHARE,
+    INNER_PAIR_LIKELIHOOD,
+    MOST_BY_PERIASTRON,
+    PUBLISHED_RATIO_ERROR,
+)
 from paired._model.cells import Cells, MassWeights
 from paired._model.observe import Hosts
+from paired._model.published import PublishedOrbits, ln_student
 from paired._model.ruwe import RuweNoise, without_fillers
 from paired._model.stellar import contact_period, radius_of
 
@@ -35,12 +41,23 @@ class Measured(RowForRow):
     equivalent_transits: Floats
     is_doubtful: Bools
     jitter: Floats  # km/s: the usual one of such stars as have any, or 0
+    published: PublishedOrbits  # it takes the place of the summaries of what it was fitted to
     by_paper: bool  # transits at random times, and nothing known of the faint method
 
     @classmethod
-    def of(cls, stars: Stars, scores: Scores, mass: Floats) -> Self:
-        """Stars as the evidence of their `scores` shows them. A `mass` of NaN is estimated."""
+    def of(
+        cls, stars: Stars, scores: Scores, mass: Floats, orbits: PublishedOrbits | None = None
+    ) -> Self:
+        """Stars as the evidence of their `scores` shows them. A `mass` of NaN is estimated.
+
+        `orbits` are Gaia's, as `read_published` gives them. The paper's method does without.
+        """
         evidence, by_paper, stars = scores.evidence, scores.verdict is None, without_fillers(stars)
+        if orbits is None or by_paper:
+            orbits = PublishedOrbits.of(len(stars))
+        else:
+            parallax = np.where(orbits.parallax > 0, orbits.parallax, stars.parallax)
+            stars = replace(stars, parallax=parallax)
         hosts = Hosts.of(stars, mass, evidence.ln_sigma, evidence.ln_sigma_err)
         pvalue = evidence.pvalue
         hosts = replace(hosts, n_transits=np.where(np.isnan(pvalue), 0, hosts.n_transits))
@@ -59,11 +76,12 @@ class Measured(RowForRow):
             scores.map_err,
             ln_x,
             np.where(evidence.outlier, np.maximum(published, ln_x), ln_x),
-            evidence.ln_shape,
-            evidence.outlier,
+            np.where(orbits.uses_velocities, np.nan, evidence.ln_shape),
+            evidence.outlier & ~orbits.uses_velocities,
             equivalent_transits(n, evidence.visibility_periods),
-            np.zeros(len(stars), bool) | (scores.verdict == Verdict.DOUBTFUL),
+            ~orbits.exists & (scores.verdict == Verdict.DOUBTFUL),
             np.zeros(len(stars)) if scores.jitter is None else scores.jitter,
+            orbits,
             by_paper,
         )
 
@@ -120,6 +138,8 @@ class Measured(RowForRow):
     def mass_weights(self, cells: Cells) -> MassWeights:
         """The prior on each companion. A doubtful excess is no evidence of a dark one."""
         prior = cells.mass_weights(self.hosts.mass, self.hosts.excess_light)
+        if not np.isnan(ratio := self.published.mass_ratio[:, None]).all():
+            prior = _double_lined(prior, cells, ratio)
         dropped = prior.too_massive * self.is_doubtful[:, None]
         # A trace is left, for a prior that has no others.
         return MassWeights(
@@ -127,13 +147,19 @@ class Measured(RowForRow):
         )
 
     def of_scatter(self, smoothing: float = 0.0) -> np.ndarray:
-        """`likelihood.of_scatter`; level for a star with no p-value."""
+        """`likelihood.of_scatter`; level for a star with no p-value, or with a published K."""
         result = np.ones((len(self), len(likelihood.LN_SIGNALS)), np.float32)
-        rows, hosts = np.flatnonzero(self.hosts.n_transits), self.hosts
+        rows, hosts = (
+            np.flatnonzero(self.hosts.n_transits * ~self.published.uses_velocities),
+            self.hosts,
+        )
         ln_significance = self.ln_x[rows] - hosts.ln_sigma[rows]
         result[rows] = likelihood.of_scatter(
             hosts.n_transits[rows], ln_significance, hosts.ln_sigma_err[rows], smoothing
         )
+        rows = np.flatnonzero(self.published.exists)
+        of_any_more = np.maximum.accumulate(result[rows, ::-1], axis=1)[:, ::-1]
+        result[rows] = np.maximum(result[rows], INNER_PAIR_LIKELIHOOD * of_any_more)
         # Whatever its orbit, a faint star's error may look like a single star's.
         blind = (FAINT_BLIND_SHARE * (self.is_faint & (not self.by_paper))).astype(np.float32)[
             :, None
@@ -141,6 +167,16 @@ class Measured(RowForRow):
         return (1 - blind) * result + blind * result[:, :1]
 
     def of_ruwe(self) -> np.ndarray:
-        """`likelihood.of_ruwe`; level for a star with no astrometry."""
-        parallax = np.where(self.has_astrometry, self.gaia.parallax, np.nan)
+        """`likelihood.of_ruwe`; level for a star with no astrometry, or with a published axis."""
+        counts = self.has_astrometry & ~self.published.uses_astrometry
+        parallax = np.where(counts, self.gaia.parallax, np.nan)
         return likelihood.of_ruwe(self.ruwe_noise, self.gaia.ruwe, parallax, self.hosts.mass)
+
+
+def _double_lined(prior: MassWeights, cells: Cells, ratio: Floats) -> MassWeights:
+    """The prior, given the mass ratio of each pair that shows two sets of lines."""
+    tried = cells.companions()
+    miss = np.log(tried.mass_ratio / np.minimum(ratio, 1))
+    factor = np.exp(ln_student(miss / PUBLISHED_RATIO_ERROR))
+    factor *= np.where(np.isnan(ratio) | tried.main_sequence, 1, 1e-12)
+    return MassWeights(prior.total * factor, prior.substellar * factor, prior.too_massive * factor)

@@ -93,6 +93,27 @@ NEIGHBOUR_SHARE, NEIGHBOUR_LN_SIZE, NEIGHBOUR_LN_WIDTH = 0.08, 0.65, 1.15
 They follow the high ruwe of stars that are quiet in velocity.
 """
 
+# Gaia's published orbits. These are judgements.
+
+PUBLISHED_ERRORS = {
+    # The floor, what stands in for a missing error, and whether the two are relative.
+    "period": (0.001, 0.01, True),
+    "eccentricity": (0.03, 0.08, False),
+    "semiamplitude": (0.03, 0.05, True),
+    "photocentre_axis": (0.03, 0.05, True),
+    "inclination": (2.0, 5.0, False),
+}
+"""The floors also stand for the elements' correlations, which are left out."""
+
+PUBLISHED_DOF = 4.0
+"""Of the Student's t that each element follows."""
+
+PUBLISHED_RATIO_ERROR = 0.05
+"""Of ln of a double-lined pair's mass ratio."""
+
+INNER_PAIR_LIKELIHOOD = 0.03
+"""Of more scatter than a published orbit makes, from the peak: a closer pair may make it."""
+
 # What else makes a star's velocity scatter. These are judgements, after stars of known nature.
 
 PHOTOMETRIC_FLOOR = (

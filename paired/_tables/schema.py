@@ -360,6 +360,84 @@ OTHER_COLUMNS = {
 }
 """Those that are read where a table has them, and never fetched."""
 
+
+def _element(
+    name: str, field: str, unit: str | None, ucd: str, description: str, limits: Range
+) -> dict[str, GaiaColumn]:
+    """An element of an orbit, and its error if `PublishedOrbits` has one."""
+    columns = {name: GaiaColumn("f8", unit, ucd, description, field=field, limits=limits)}
+    if field not in ("mass_ratio", "parallax"):
+        columns[f"{name}_error"] = GaiaColumn(
+            "f4",
+            unit,
+            f"stat.error;{ucd}",
+            f"Error of {name}",
+            field=f"{field}_err",
+            limits=Range(0),
+        )
+    return columns
+
+
+ORBIT_COLUMNS = {
+    **_element(
+        "nss_period",
+        "period",
+        "d",
+        "time.period",
+        "Period of Gaia's orbit",
+        Range(0.01, 1e6, "days"),
+    ),
+    **_element(
+        "nss_eccentricity",
+        "eccentricity",
+        None,
+        "src.orbital.eccentricity",
+        "Its eccentricity",
+        QUANTITIES["eccentricity"].limits,
+    ),
+    **_element(
+        "nss_semiamp",
+        "semiamplitude",
+        "km / s",
+        "spect.dopplerVeloc",
+        "Its primary's K",
+        Range(1e-3, 1e3, "km/s"),
+    ),
+    **_element(
+        "nss_photocentre_axis",
+        "photocentre_axis",
+        "mas",
+        "phys.angSize.smajAxis",
+        "Its photocentre's semi-major axis",
+        Range(1e-3, 1e4, "mas"),
+    ),
+    **_element(
+        "nss_inclination",
+        "inclination",
+        "deg",
+        "src.orbital.inclination",
+        "Its inclination",
+        QUANTITIES["inclination"].limits,
+    ),
+    **_element(
+        "nss_mass_ratio",
+        "mass_ratio",
+        None,
+        "phys.mass;arith.ratio",
+        "Its K1/K2, if double-lined",
+        Range(0.01, 100),
+    ),
+    **_element(
+        "nss_parallax",
+        "parallax",
+        "mas",
+        "pos.parallax.trig",
+        "The parallax fitted with it",
+        Range(1e-3, 1e3, "mas"),
+    ),
+}
+"""What is kept of ``nss_two_body_orbit``. Their fields are those of `PublishedOrbits`."""
+
 _ORDER = [field.name for field in fields(Stars)]
 _READ = dict(
     sorted(
@@ -438,7 +516,7 @@ def read_heading(name: str) -> Heading | None:
     """The Gaia column that a name holds, whatever a join or its author has put around it."""
     text = name.strip("\ufeff \t\r\n\"'#")
     # VizieR's _RA and the like are of its own making.
-    if len(text) > 100 or text.startswith("_"):
+    if len(text) > 100 or text.startswith("_") or _is_of_orbit(text):
         return None
     for unit in ("km / s", "mag", "mas", "mas / yr", "d", "K"):
         bare = split_heading(text, unit)[0]
@@ -450,6 +528,11 @@ def read_heading(name: str) -> Heading | None:
     if glued and (found is None or len(glued.stem) > len(found.stem)):
         return glued._replace(is_glued=True)
     return found
+
+
+def _is_of_orbit(text: str) -> bool:
+    """Such a name holds VizieR's NSS, and is another thing."""
+    return plain_name(text).startswith((*ORBIT_COLUMNS, "nss_solution_type"))
 
 
 def _take_apart(text: str) -> Heading | None:
