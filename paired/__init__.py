@@ -18,6 +18,8 @@ from paired._core.settings import conf
 if TYPE_CHECKING:
     from paired import plot as plot
     from paired._api.companions import companions
+    from paired._api.controls import MatchedSample, match_controls
+    from paired._api.fraction_by import binary_fraction_by
     from paired._api.limits import companion_limits, semiamplitude_limits
     from paired._api.noise_map import NoiseMap
     from paired._api.orbits import orbits
@@ -38,6 +40,7 @@ __all__ = [
     "BinaryFraction",
     "Catalog",
     "Flag",
+    "MatchedSample",
     "NoiseMap",
     "OrbitPrior",
     "Paired",
@@ -52,11 +55,13 @@ __all__ = [
     "__version__",
     "annotate",
     "binary_fraction",
+    "binary_fraction_by",
     "companion_limits",
     "companions",
     "completeness",
     "conf",
     "fit",
+    "match_controls",
     "orbits",
     "pvalue",
     "read",
@@ -81,6 +86,8 @@ _LAZY_NAMES = {
     "_api.companions": ("companions",),
     "_api.limits": ("companion_limits", "semiamplitude_limits"),
     "_api.population": ("binary_fraction", "completeness"),
+    "_api.fraction_by": ("binary_fraction_by",),
+    "_api.controls": ("MatchedSample", "match_controls"),
     "_api.simulation": ("simulate", "simulated_sky"),
     "_api.orbits": ("orbits",),
     "_api.vetting": ("vet",),

@@ -4,20 +4,20 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from astropy.table import Table
 
 from paired._api.limits import measure, read_geometry
-from paired._api.pipeline import FETCH_CURE, needs_archive
+from paired._api.pipeline import FETCH_CURE, Options, needs_archive
 from paired._api.sample import Files, Sample, SampleTask
 from paired._api.simulation import PAPER_POPULATION, PAPER_SYSTEMS, simulation_prior
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, warn
 from paired._core.gaia import is_partly_resolved
 from paired._core.public import public
-from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
+from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._inference.completeness import (
     Bins,
     Injections,
@@ -255,39 +255,81 @@ def binary_fraction(
         Print it for a summary.
     """
     task = SampleTask.of(locals())
-    if not (isinstance(noise_error, Real) and 0 <= float(noise_error) <= MOST_NOISE_ERROR):
-        raise InputError(f"noise_error must be from 0 to {MOST_NOISE_ERROR}, not {noise_error!r}.")
-    prior = simulation_prior(task.settings, PAPER_POPULATION, companion_light)
-    orbits = Population(prior, None if population is None else _read_population(population))
-    gathered, settings = task.gather(stars), task.settings
-    known = gathered.stars
-    sample = measure(known, gathered.mass, settings)
-    # Light from a second image shifts the lines with the scan's angle, whatever the orbit.
-    resolved = is_partly_resolved(known.multi_peak)
-    used, left_out = _choose_stars(sample, gathered.ids, include_faint, resolved)
-    known, sample = known[used], sample[used]
-    found = sensitivity(known, sample.hosts, orbits, settings)
-    mixture = fit_mixture(sample, orbits, noise_error, found.clipped)
-    if odd := misfits(sample, found.selected):
-        warn(
-            f"The model does not fit the stars that it takes for binaries: {' and '.join(odd)}. "
-            "The fraction may be biased. They may be active stars, which the photometric columns "
-            "would show (fetch_all=True), or binaries of another population (prior=)."
+    question = FractionQuestion.of(locals(), task.settings)
+    gathered = task.gather(stars)
+    return question.answer(measure(gathered.stars, gathered.mass, task.settings), gathered)
+
+
+@dataclass(frozen=True)
+class FractionQuestion:
+    """What counts as a binary, and which stars are trusted how far."""
+
+    orbits: Population
+    include_faint: bool
+    noise_error: float
+    settings: Settings
+
+    @classmethod
+    def of(cls, options: Options, settings: Settings) -> Self:
+        """From the arguments of `binary_fraction`, checked before anything is fetched."""
+        error, listed = options["noise_error"], options["population"]
+        if not (isinstance(error, Real) and 0 <= float(error) <= MOST_NOISE_ERROR):
+            raise InputError(f"noise_error must be from 0 to {MOST_NOISE_ERROR}, not {error!r}.")
+        prior = simulation_prior(settings, PAPER_POPULATION, options["companion_light"])
+        orbits = Population(prior, None if listed is None else _read_population(listed))
+        return cls(orbits, options["include_faint"], float(error), settings)
+
+    def choose(self, sample: Measured, gathered: Sample) -> tuple[Bools, dict[str, int]]:
+        """Which stars are used, and how many are not, by reason."""
+        # Tables of planets list a star once for each.
+        ids, used, left_out = gathered.ids, np.ones(len(sample), bool), {}
+        reasons = {
+            "repeated": ~used if ids is None else repeated_rows(ids),
+            "no p-value": np.isnan(sample.pvalue),
+            "faint method": sample.is_faint & (not self.include_faint),
+            # Light from a second image shifts the lines with the scan's angle, whatever the orbit.
+            "partly resolved": is_partly_resolved(gathered.stars.multi_peak),
+        }
+        for reason, rows in reasons.items():
+            if count := int((used & rows).sum()):
+                left_out[reason] = count
+            used &= ~rows
+        return used, left_out
+
+    def answer(self, sample: Measured, gathered: Sample, lead: str = "") -> BinaryFraction:
+        """The fraction among some stars. A warning begins with `lead`."""
+        used, left_out = self.choose(sample, gathered)
+        require_stars(used, left_out)
+        sample = sample[used]
+        found = sensitivity(gathered.stars[used], sample.hosts, self.orbits, self.settings)
+        mixture = fit_mixture(sample, self.orbits, self.noise_error, found.clipped)
+        if mixture.is_strained:
+            warn(
+                f"{lead}These stars' noise is {mixture.noise_factor:.2f} times the map's and its "
+                f"spread {mixture.spread_factor:.2f} times, more than noise_error allows for. The "
+                "fraction may be biased: raise noise_error, or fit a noise map to stars like these."
+            )
+        if odd := misfits(sample, found.selected):
+            warn(
+                f"{lead}The model does not fit the stars that it takes for binaries: "
+                f"{' and '.join(odd)}. The fraction may be biased. They may be active stars, which "
+                "the photometric columns would show (fetch_all=True), or binaries of another "
+                "population (prior=)."
+            )
+        return BinaryFraction(
+            fraction=mixture.fraction,
+            density=mixture.density,
+            n_stars=len(sample),
+            left_out=left_out,
+            cautions={
+                str(flag.name): count
+                for flag in NOISY_BY_NATURE
+                if (count := int(np.count_nonzero(sample.flags & flag)))
+            },
+            noise_factor=mixture.noise_factor,
+            spread_factor=mixture.spread_factor,
+            by_period=_period_table(found),
         )
-    return BinaryFraction(
-        fraction=mixture.fraction,
-        density=mixture.density,
-        n_stars=len(sample),
-        left_out=left_out,
-        cautions={
-            str(flag.name): count
-            for flag in NOISY_BY_NATURE
-            if (count := int(np.count_nonzero(sample.flags & flag)))
-        },
-        noise_factor=mixture.noise_factor,
-        spread_factor=mixture.spread_factor,
-        by_period=_period_table(found),
-    )
 
 
 def _sun_like() -> Table:
@@ -338,7 +380,7 @@ def _read_bins(by: _By, ranges: dict[str, Floats], prior: OrbitPrior) -> dict[st
             edges[name] = np.arange(2.0)
         else:
             usual = spanned.get(name, AXES[name].usual_edges)
-            edges[name] = _read_edges(usual if given is None else given, name)
+            edges[name] = read_edges(usual if given is None else given, name, AXES[name].unit)
     return edges
 
 
@@ -350,8 +392,9 @@ def _with_stars(edges: dict[str, Floats], stars: int) -> dict[str, Floats]:
     return edges
 
 
-def _read_edges(given: object, name: str) -> Floats:
-    edges = in_unit(given, AXES[name].unit, f"The bin edges of {name}")
+def read_edges(given: object, name: str, unit: str | None) -> Floats:
+    """The edges of some bins, in `unit`."""
+    edges = in_unit(given, unit, f"The bin edges of {name}")
     if len(edges) < 2 or not (np.isfinite(edges).all() and (np.diff(edges) > 0).all()):
         raise InputError(
             f"The bin edges of {name} must be two or more rising numbers, not {given}."
@@ -389,29 +432,14 @@ def _read_population(given: object) -> ListedOrbits:
     return ListedOrbits.of(period, mass_ratio, eccentricity, weight)
 
 
-def _choose_stars(
-    sample: Measured, ids: np.ma.MaskedArray | None, include_faint: bool, resolved: Bools
-) -> tuple[Bools, dict[str, int]]:
-    # Tables of planets list a star once for each.
-    repeated = np.zeros(len(sample.pvalue), bool) if ids is None else repeated_rows(ids)
-    reasons = {
-        "repeated": repeated,
-        "no p-value": np.isnan(sample.pvalue),
-        "faint method": (sample.is_faint) & (not include_faint),
-        "partly resolved": resolved,
-    }
-    used, left_out = np.ones(len(repeated), bool), {}
-    for reason, rows in reasons.items():
-        if count := int((used & rows).sum()):
-            left_out[reason] = count
-        used &= ~rows
+def require_stars(used: Bools, left_out: dict[str, int]) -> None:
+    """Refuse a sample of which no star is used."""
     if not used.any():
         counts = ", ".join(f"{reason}: {count:,}" for reason, count in left_out.items())
         cure = " include_faint=True admits faint stars." if "faint method" in left_out else ""
         if "partly resolved" in left_out:
             cure += " Without the column ipd_frac_multi_peak, partly resolved pairs are used."
         raise InputError(f"No star can be used ({counts or 'the table is empty'}).{cure}")
-    return used, left_out
 
 
 def _period_table(found: Sensitivity) -> Table:

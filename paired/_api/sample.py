@@ -2,22 +2,23 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-from astropy.table import Table
+from astropy.table import Column, Table
 
 from paired import _files
 from paired._api.pipeline import FollowUp, Options, empty_partition, is_lazy, open_stars
-from paired._core.arrays import Floats
+from paired._core.arrays import Floats, Ints
 from paired._core.errors import naming
 from paired._core.paths import PathLike
 from paired._core.stars import Stars
 from paired._tables.frames import TableLike, as_table
 from paired._tables.layout import HEAD_ROWS
+from paired._tables.named import joined_columns, read_named
 from paired._tables.physical import exact_ids
 
 _CHUNK_ROWS = 1 << 17
@@ -30,6 +31,7 @@ class Sample:
     known: dict[str, np.ndarray]  # those fields of `Stars` that the table has
     mass: Floats
     ids: np.ma.MaskedArray | None
+    named: dict[str, Column] = field(default_factory=dict)  # the columns that the user asked for
 
     @classmethod
     def of(cls, stars: Stars, mass: Floats, ids: np.ma.MaskedArray | None) -> Self:
@@ -52,7 +54,16 @@ class Sample:
         ]
         has_ids = any(part.ids is not None for part in parts)
         mass = np.concatenate([part.mass for part in parts])
-        return cls(known, mass, np.ma.concatenate(ids) if has_ids else None)
+        named = {
+            name: joined_columns([part.named[name] for part in parts], name)
+            for name in parts[0].named
+        }
+        return cls(known, mass, np.ma.concatenate(ids) if has_ids else None, named)
+
+    def __getitem__(self, rows: Ints) -> Self:
+        known, named = ({k: v[rows] for k, v in each.items()} for each in (self.known, self.named))
+        ids = None if self.ids is None else self.ids[rows]
+        return type(self)(known, self.mass[rows], ids, named)
 
     @property
     def stars(self) -> Stars:
@@ -71,6 +82,8 @@ class Files(NamedTuple):
 class SampleTask(FollowUp):
     """The task of reading a sample of measured stars."""
 
+    named: tuple[str, ...] = field(default=(), kw_only=True)  # more columns, of any kind
+
     @classmethod
     def of(cls, options: Options) -> Self:
         """The task that a function's arguments ask for."""
@@ -80,7 +93,9 @@ class SampleTask(FollowUp):
         """The values of a table that has Gaia's."""
         view = self.view(table)
         stars = open_stars(view, self.settings.method)
-        return Sample.of(stars, self.mass.read(table), exact_ids(view))
+        sample = Sample.of(stars, self.mass.read(table), exact_ids(view))
+        named = {name: read_named(view, name, stars, sample.mass) for name in self.named}
+        return replace(sample, named=named)
 
     def gather(self, stars: TableLike | Files) -> Sample:
         """The values of any kind of table. One that is lazy, or on disk, is never held whole."""

@@ -170,28 +170,50 @@ def add_fraction(commands: Commands) -> None:
         type=float,
         help="how far the sample's ln noise may lie from the map's (default: 0.1)",
     )
-    add("-o", "--output", metavar="OUT", help="save the posterior: fraction and density")
-    add("--overwrite", action="store_true", help="replace a file that exists")
+    add("--by", metavar="COLUMN", help="give it against this column, such as bp_rp or mass")
+    add(
+        "--bins",
+        type=float,
+        nargs="+",
+        metavar="N_OR_EDGE",
+        help="with --by: a number of bins with equal counts, or their edges (default: up to 5)",
+    )
+    add_output_options(parser, required=False, plot=True)
     _add_sample_options(parser)
 
 
 def _fraction(arguments: argparse.Namespace) -> None:
-    """Print the summary; ``-o`` takes the posterior."""
+    """Print the summary; ``-o`` takes the posterior, or with ``--by`` the bins."""
     from astropy.table import Table
 
+    from paired._api.fraction_by import binary_fraction_by
     from paired._api.population import binary_fraction
     from paired._api.sample import Files
     from paired._files import read_table, write_table
+    from paired.plot import _fractions
+    from paired.plot._figure import saved_figure
 
+    if arguments.bins and not arguments.by:
+        raise InputError("--bins goes with --by.")
     check_outputs(arguments, in_place=False)
-    options = read_options(arguments)
+    options, stars = read_options(arguments), Files(arguments.inputs, arguments.chunk_rows)
     if arguments.population:
         options["population"] = read_table(arguments.population)
-    result = call_with(binary_fraction, Files(arguments.inputs, arguments.chunk_rows), options)
-    print(result)
+    if arguments.by:
+        if arguments.bins and len(arguments.bins) == 1:
+            options["bins"] = arguments.bins[0]
+        table = call_with(binary_fraction_by, stars, options)
+        table[[name for name in table.colnames if not name.endswith(("_p5", "_p95"))]].pprint_all()
+    else:
+        result = call_with(binary_fraction, stars, options)
+        table = Table({"fraction": result.fraction, "density": result.density})
+        print(result)
+    if arguments.plot:
+        draw = _fractions.binary_fraction_by if arguments.by else _fractions.posterior
+        with saved_figure(arguments.plot, overwrite=arguments.overwrite) as axes:
+            draw(table, ax=axes[0])
     if arguments.output:
-        posterior = Table({"fraction": result.fraction, "density": result.density})
-        write_table(posterior, arguments.output, overwrite=arguments.overwrite)
+        write_table(table, arguments.output, overwrite=arguments.overwrite)
 
 
 def add_validate(commands: Commands) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit, logit, logsumexp, ndtr
 
 from paired._core.arrays import Floats, Ints
-from paired._core.errors import warn
 from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.runtime import progress_bar
@@ -72,6 +71,7 @@ class Mixture:
     density: Floats
     noise_factor: float
     spread_factor: float
+    is_strained: bool  # whether those two lie further out than their priors allow
 
 
 def fit_mixture(
@@ -101,13 +101,10 @@ def fit_mixture(
         if group.any():
             surface += _sum_over_jittery(of_stars(stars[group], jittery=expit(_JITTERY_LOGITS)))
     fraction, density, ln_level, ln_spread = marginalise(surface, offset, stretch)
-    if abs(ln_level) > _SURPRISE * offset.width or abs(ln_spread) > _SURPRISE * stretch.width:
-        warn(
-            f"These stars' noise is {np.exp(ln_level):.2f} times the map's and its spread "
-            f"{np.exp(ln_spread):.2f} times, more than noise_error allows for. The fraction may be "
-            "biased: raise noise_error, or fit a noise map to stars like these."
-        )
-    return Mixture(fraction, density, float(np.exp(ln_level)), float(np.exp(ln_spread)))
+    strained = (
+        abs(ln_level) > _SURPRISE * offset.width or abs(ln_spread) > _SURPRISE * stretch.width
+    )
+    return Mixture(fraction, density, float(np.exp(ln_level)), float(np.exp(ln_spread)), strained)
 
 
 def ln_likelihood(

@@ -16,10 +16,12 @@ FOLLOW_UPS = [
     paired.companion_limits,
     paired.completeness,
     paired.binary_fraction,
+    paired.binary_fraction_by,
     paired.plot.period_mass,
 ]
 METHODS = [each for name, each in vars(paired.PairedMixin).items() if not name.startswith("_")]
 OTHERS = [paired.simulate, paired.simulated_sky, paired.PairedClass, paired.Catalog.match]
+OTHERS += [paired.match_controls]
 
 
 def parameters(function):

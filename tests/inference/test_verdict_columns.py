@@ -12,8 +12,8 @@ from paired._cli.main import main
 from paired._results import scores
 from paired._results.summary import Summary
 from tests.api.stars import WEIGHED, assert_same_numbers
+from tests.inference.made_up import star
 from tests.noise.test_storage import FORMAT_1
-from tests.scoring.epochs import star
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def test_the_verdict_and_its_reasons(stars):
 
 def test_the_papers_columns_do_not_depend_on_the_method(stars):
     ours, papers = stars.annotate(), stars.annotate(method="paper")
-    assert set(ours.colnames) - set(papers.colnames) == set(WEIGHED)
+    assert set(ours.colnames) - set(papers.colnames) == {*WEIGHED, "paired_prob_binary"}
     for name in scores.PVALUE_COLUMNS:
         assert ours[name].tolist() == papers[name].tolist()
     records = [json.loads(table.meta["PAIRED"])["pvalues"] for table in (ours, papers)]

@@ -7,6 +7,7 @@ from scipy.stats import chi2
 from paired import NoiseMap
 
 SUNLIKE = {"bp_rp": 0.82, "phot_g_mean_mag": 10.0, "parallax": 9.0, "rv_time_duration": 900.0}
+CONSTANT_LIGHT = {"phot_g_n_obs": 400, "phot_g_mean_flux_over_error": 8000.0}
 SIGMA = float(np.exp(NoiseMap.default()(0.82, 10.0)[0]))
 
 
@@ -31,7 +32,8 @@ def star(*, noise=1.0, wobble=0.0, outlier=0.0, count=20, **changes):
     velocities = noise * normal / normal.std(ddof=1) + wobble * np.sin(phases)
     velocities[0] += outlier
     columns = summaries(SIGMA * velocities[None], SIGMA * noise)
-    row = {**{name: values[0] for name, values in columns.items()}, **SUNLIKE, **changes}
+    row = {**{name: values[0] for name, values in columns.items()}, **SUNLIKE}
+    row |= CONSTANT_LIGHT | changes
     return Table([{name: value for name, value in row.items() if value is not None}])
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import paired
 from paired import Flag, annotate
 from paired._results.summary import Summary
-from tests.scoring.epochs import SIGMA, single_stars, star
+from tests.inference.made_up import SIGMA, single_stars, star
 
 NO_SUMMARIES = {"rv_amplitude_robust": None, "rv_chisq_pvalue": None}
 
@@ -70,7 +70,6 @@ def test_gaias_test_clears_a_star_noisier_than_its_peers():
         {"rv_template_teff": 8500.0},
         {"teff_gspphot": 8500.0, "parallax": 1.0},
         {"ag_gspphot": 1.2, "parallax": 1.0},
-        {"parallax": 1.0},
     ],
 )
 def test_broad_lines_explain_a_large_scatter(trait):
@@ -85,7 +84,7 @@ def test_nothing_rests_on_an_outlier(changes):
     stars = [star(wobble=k, outlier=jump, **changes) for k in (0, 30) for jump in (200, 300)]
     result = annotate(vstack(stars), semiamplitude_below=1)
     assert (result["paired_flags"] & Flag.OUTLIER_TRANSIT).all()
-    assert list(result["paired_verdict"]) == ["quiet", "quiet", "binary", "binary"]
+    assert list(result["paired_verdict"]) == ["doubtful", "doubtful", "binary", "binary"]
     for name in ("paired_pval", "rv_semiamp_p50", "rv_semiamp_p95"):
         np.testing.assert_allclose(result[name][::2], result[name][1::2], rtol=1e-5)
     assert (result["rv_semiamp_p5"] < result["rv_amplitude_robust"]).all()
@@ -147,6 +146,7 @@ def test_a_faint_star_reads_no_summary_of_epochs():
 
 
 _NAMES = [*star().colnames, "vbroad", "rv_template_teff", "ag_gspphot", "rv_renormalised_gof"]
+_NAMES += ["ruwe", "vsini", "rotation_period", "rv_template_fe_h", "ipd_frac_multi_peak"]
 _CELLS = st.floats() | st.sampled_from([0.0, 1.0, 0.11, 0.113, 3.0, 500.0, 1e-300, 1e300])
 
 
@@ -158,7 +158,12 @@ def test_any_values_give_a_verdict_that_matches_the_pvalue(changes):
     p, verdict = result["paired_pval"].filled(np.nan), result["paired_verdict"]
     assert np.array_equal(np.isnan(p), result["rv_pval"].mask)
     assert np.array_equal(np.isnan(p), verdict == "unknown")
-    assert np.array_equal(p >= 0.001, verdict == "quiet")
+    excused = result["paired_flags"] & (Flag.NOISE_GUESSED | Flag.OUTLIER_TRANSIT) != 0
+    excused &= result["rv_pval"].filled(1) < 0.001
+    assert np.array_equal((p >= 0.001) & ~excused, verdict == "quiet")
+    assert (p[verdict == "binary"] < 0.001).all()
+    probability = result["paired_prob_binary"].filled(np.nan)
+    assert np.array_equal((probability >= 0) & (probability <= 1), verdict != "unknown")
     assert (result["paired_flags"][verdict == "doubtful"] != 0).all()
     assert (
         annotate(stars[:1])["paired_log10_pval"].tolist()
