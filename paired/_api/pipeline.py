@@ -53,6 +53,7 @@ from paired._tables.record import (
     warn_of_unscored_rows,
 )
 from paired._tables.schema import (
+    FETCHED_COLUMNS,
     HELPFUL_COLUMNS,
     REQUIRED_COLUMNS,
     SCORED_COLUMNS,
@@ -359,7 +360,7 @@ def needs_archive(table: Table, settings: Settings) -> bool:
     view = GaiaView(table, settings.columns)
     is_match_set = settings.radius is not None or settings.epoch is not None
     matches_again = is_match_set and bool(own_columns(table, GAIA_STEP))
-    wants_more = settings.fetch_all and bool(view.absent(SCORED_COLUMNS) or view.layout.unsure)
+    wants_more = settings.fetch_all and bool(view.absent(FETCHED_COLUMNS) or view.layout.unsure)
     return matches_again or wants_more or view.lacks_gaia
 
 

@@ -46,7 +46,6 @@ from paired._tables.record import SIMULATION_STEP, own_columns
 from paired._tables.schema import (
     EPOCH_SUMMARIES,
     GAIA_COLUMNS,
-    OTHER_COLUMNS,
     find_column,
 )
 from paired._tables.values import read_switches
@@ -464,7 +463,7 @@ def _given_or(given: Floats, otherwise: np.ndarray) -> Floats:
 def _described(name: str, values: np.ndarray, withheld: Bools) -> MaskedColumn:
     if name in _TRUTH_COLUMNS:
         return result_column(values, *_TRUTH_COLUMNS[name])
-    known = GAIA_COLUMNS.get(name) or OTHER_COLUMNS[name]
+    known = GAIA_COLUMNS[name]
     description = f"Simulated. {known.description}"
     return result_column(
         values.astype(known.dtype),

@@ -11,14 +11,22 @@ from astropy.table import MaskedColumn
 from paired._archive.adql import NULL_INTEGER, Fields, Lookup, Query, RefusedError
 from paired._archive.client import DAY, FOREVER, Client
 from paired._archive.login import account_at
-from paired._archive.mirrors import MIRRORS, STAR_COLUMNS, address_of, choose_mirror, column_adql
+from paired._archive.mirrors import (
+    MIRRORS,
+    SOURCE_COLUMNS,
+    STAR_COLUMNS,
+    address_of,
+    choose_mirror,
+    column_adql,
+)
 from paired._core.arrays import Ints
 from paired._core.errors import PairedError, warn
 from paired._core.gaia import RELEASE
 from paired._results.attach import result_column
 from paired._tables.schema import GAIA_COLUMNS, REQUIRED_COLUMNS
 
-STAR_TYPE = np.dtype([(name, GAIA_COLUMNS[name].dtype) for name in STAR_COLUMNS])
+# A switch is kept as an integer, which can be missing.
+STAR_TYPE = np.dtype([(name, GAIA_COLUMNS[name].dtype.replace("?", "i1")) for name in STAR_COLUMNS])
 
 _NEGATIVE_ARGUMENT = re.compile(r"(?<=, )-([\d.]+)(?=,)")
 # By column: the decimals that VizieR keeps, the value below which the loss matters, and why.
@@ -65,7 +73,7 @@ class Gaia(Client):
         The columns are part of each look-up's identity, so a star that was cached with fewer is
         fetched again. A table that lacks some may gain them, and is looked at again after a day.
         """
-        cache, table = self.cache("columns", lifetime=0), self.mirror.table
+        cache, table = self.cache(f"columns {SOURCE_COLUMNS}", lifetime=0), self.mirror.table
         if not (stored := cache.get([table]).get(table)):
             try:
                 names = self.service.column_names(table)
@@ -73,7 +81,7 @@ class Gaia(Client):
                 if not (stored := cache.get([table], even_stale=True).get(table)):
                     raise
             else:
-                is_whole = set(STAR_COLUMNS) <= set(self.usable_columns(names))
+                is_whole = set(SOURCE_COLUMNS) <= set(self.usable_columns(names))
                 stored = "\n".join(names).encode()
                 cache.put({table: stored}, FOREVER if is_whole else DAY)
         return column_adql(stored.decode().split("\n"))
@@ -174,5 +182,6 @@ def gaia_columns(stars: np.ndarray, names: Iterable[str] = STAR_COLUMNS) -> dict
     for name in names:
         known, values = GAIA_COLUMNS[name], stars[name].copy()
         mask = None if values.dtype.kind == "f" else values == NULL_INTEGER
+        values = values > 0 if known.dtype == "?" else values
         columns[name] = result_column(values, known.description, known.ucd, known.unit, mask)
     return columns

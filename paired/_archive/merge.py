@@ -13,6 +13,7 @@ from paired._archive.crossmatch import Matches
 from paired._archive.gaia import Gaia, gaia_columns
 from paired._archive.identify import NoTargetsError, Targets, identify, read_targets
 from paired._archive.mirrors import STAR_COLUMNS
+from paired._archive.variables import add_variables
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, PairedError, warn
 from paired._core.flags import Flag
@@ -35,9 +36,11 @@ from paired._tables.record import (
 from paired._tables.releases import DR2, Origin
 from paired._tables.schema import (
     EVIDENCE_COLUMNS,
+    FETCHED_COLUMNS,
     GAIA_COLUMNS,
     REQUIRED_COLUMNS,
     SCORED_COLUMNS,
+    VARIABLE_COLUMNS,
     agree,
     plain_name,
 )
@@ -61,9 +64,10 @@ def add_gaia(table: Table, settings: TableSettings) -> Table:
     view, overwrite = GaiaView(table, settings.columns), settings.overwrite_columns
     origin = view.layout.other_release
     wanted = _lacking(view, overwrite)
+    worth_asking = FETCHED_COLUMNS if settings.fetch_all else SCORED_COLUMNS
     if origin:
         wanted += _replacing_release(view, origin, overwrite)
-    elif not ({"source_id", *SCORED_COLUMNS}.intersection(wanted) or view.layout.doubts):
+    elif not ({"source_id", *worth_asking}.intersection(wanted) or view.layout.doubts):
         return table.copy(copy_data=False)
 
     try:
@@ -74,6 +78,8 @@ def add_gaia(table: Table, settings: TableSettings) -> Table:
         return table.copy(copy_data=False)
     with Gaia(settings.tap_url) as gaia:
         matches, stars, separation = identify(gaia, targets, degrees)
+        if not set(wanted).isdisjoint(VARIABLE_COLUMNS):
+            add_variables(gaia, stars)
     is_found = stars["source_id"] > 0
     if not origin:
         wanted += _replacing_own(view, stars, is_found & ~matches.is_doubtful, overwrite)

@@ -10,19 +10,22 @@ from paired._archive.client import FOREVER
 from paired._core.errors import InputError
 from paired._core.gaia import RELEASE
 from paired._core.settings import conf
-from paired._tables.schema import GAIA_COLUMNS
+from paired._tables.schema import GAIA_COLUMNS, VARIABLE_COLUMNS
 
 STAR_COLUMNS = tuple(
     name for name in GAIA_COLUMNS if name not in ("phot_bp_mean_mag", "phot_rp_mean_mag")
 )
 """What we fetch of each star."""
 
+SOURCE_COLUMNS = tuple(name for name in STAR_COLUMNS if name not in VARIABLE_COLUMNS)
+"""Those of them that are in ``gaia_source``."""
+
 Shape = Literal["point", "circle"]
 """What the catalogue's position is in a cross-match. The target's is the other."""
 
 _VIZIER_TABLE = '"I/355/gaiadr3"'
-_VIZIER_NAMES = {name: GAIA_COLUMNS[name].aliases[0] for name in STAR_COLUMNS} | {
-    "random_index": "RandomI"
+_VIZIER_NAMES = {name: GAIA_COLUMNS[name].aliases for name in SOURCE_COLUMNS} | {
+    "random_index": ("RandomI",)
 }
 
 
@@ -60,7 +63,8 @@ class Mirror:
 
     def usual_columns(self) -> dict[str, str]:
         """What `column_adql` should find, for showing a query without asking the service."""
-        return column_adql(_VIZIER_NAMES.values() if self.table == _VIZIER_TABLE else STAR_COLUMNS)
+        labels = [aliases[0] for aliases in _VIZIER_NAMES.values()]
+        return column_adql(labels if self.table == _VIZIER_TABLE else SOURCE_COLUMNS)
 
 
 # docs/services.rst gives the source of each fact.
@@ -128,7 +132,11 @@ def column_adql(available: Iterable[str]) -> dict[str, str]:
     have = {name.strip('"').lower() for name in available}
     if "source_id" in have:
         return {name: f"g.{name}" for name in _VIZIER_NAMES if name in have}
-    return {name: f'g."{own}"' for name, own in _VIZIER_NAMES.items() if own.lower() in have}
+    found = {
+        name: [own for own in labels if own.lower() in have]
+        for name, labels in _VIZIER_NAMES.items()
+    }
+    return {name: f'g."{labels[0]}"' for name, labels in found.items() if labels}
 
 
 def without_password(url: str) -> str:

@@ -11,9 +11,10 @@ from paired._archive.adql import MAX_ROWS, UPLOAD_NAME, Key, Lookup, Query
 from paired._archive.client import Client
 from paired._archive.crossmatch import cone_lookup, dr2_lookup, neighbour_lookups, position_keys
 from paired._archive.gaia import Gaia, star_fields, star_lookup
-from paired._archive.mirrors import STAR_COLUMNS
+from paired._archive.mirrors import SOURCE_COLUMNS
 from paired._archive.simbad import GAIA_NAMES, POSITIONS, name_variants, open_simbad
 from paired._archive.sweeps import cone_query, orbit_query, sample_query
+from paired._archive.variables import variables_lookup
 from paired._core.errors import InputError, PairedError
 from paired._core.gaia import RELEASE
 from paired._noise import cells
@@ -135,7 +136,7 @@ def check_archive(tap_url: str | None = None) -> Checkup:
         checkup = Checkup(gaia, [f"{gaia.mirror.table} at {gaia.service.address}"])
         if gaia.account:
             checkup.notes.append("signed in")
-        if lacking := [name for name in STAR_COLUMNS if name not in gaia.columns]:
+        if lacking := [name for name in SOURCE_COLUMNS if name not in gaia.columns]:
             checkup.notes.append(f"it lacks {', '.join(lacking)}")
         stars = gaia.service.sample(star_fields(gaia.columns), gaia.sources, 2)
         if not len(stars):
@@ -179,6 +180,7 @@ def _other_queries(gaia: Gaia) -> Iterator[tuple[str, Query]]:
         for lookup, keys in neighbour_lookups(gaia, _CATALOGUE_NAMES):
             ((place, key),) = keys.items()
             yield f"{_CATALOGUE_NAMES[place].split()[0]} ids", lookup.inline([key])
+        yield "variable stars", variables_lookup(gaia).inline([_ID])
         yield "orbits", orbit_query(gaia, 0, _FIRST_ORBITS)
     if {"random_index", "parallax"} <= set(gaia.columns):
         is_full = np.arange(2 * cells.COUNT).reshape(2, -1) % cells.COUNT == 0

@@ -10,6 +10,7 @@ from paired._archive.adql import Query, RefusedError
 from paired._archive.crossmatch import cone_condition
 from paired._archive.gaia import Gaia, as_stars, blank_stars, gaia_columns, star_fields
 from paired._archive.mirrors import Shape
+from paired._archive.variables import add_variables
 from paired._core.arrays import Bools, Ints
 from paired._core.errors import InputError, PairedError
 from paired._core.gaia import MIN_TRANSITS, RELEASE
@@ -62,6 +63,7 @@ def fetch_region(gaia: Gaia, centres: Positions, radius: float) -> Table:
             cones.append(stars[np.lexsort((stars["source_id"], chord))])
     stars = np.concatenate(cones)
     gaia.check_rounding(stars)
+    add_variables(gaia, stars)
     _, first = np.unique(stars["source_id"], return_index=True)
     return Table(gaia_columns(stars[np.sort(first)]), copy=False)
 
@@ -94,6 +96,7 @@ def fetch_orbits(*, tap_url: str | None = None, limit: int | None = None) -> Tab
         except RefusedError as error:
             raise PairedError(f"Orbits need the table nss_two_body_orbit. {error}") from None
         stars = gaia.stars(orbits["source_id"])
+        add_variables(gaia, stars)
     stars["source_id"] = orbits["source_id"]
     table = Table(gaia_columns(stars), copy=False)
     table["nss_solution_type"] = Column(

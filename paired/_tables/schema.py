@@ -64,7 +64,7 @@ class Trait(Flag):
 
 @dataclass(frozen=True)
 class GaiaColumn:
-    """A column of ``gaia_source``, with the archive's type and unit."""
+    """A column of Gaia's, with the archive's type and unit."""
 
     dtype: str
     unit: str | None
@@ -90,6 +90,23 @@ class Quantity:
     surer_names: tuple[str, ...] = ()  # better than those, the best first
     symbol: str = ""  # worse: it counts only with a unit of the right kind
 
+
+def _unasked(
+    field: str, unit: str | None, ucd: str, description: str, *aliases: str, dtype: str = "f4"
+) -> GaiaColumn:
+    return GaiaColumn(dtype, unit, ucd, description, aliases, field=field, use=Use.UNASKED)
+
+
+_VARIABLES = {
+    "cepheid": "cepheid",
+    "rrlyrae": "rr_lyrae",
+    "long_period_variable": "long_period",
+    "rotation_modulation": "rotating",
+    "ms_oscillator": "oscillator",
+    "eclipsing_binary": "eclipsing",
+}
+VARIABLE_COLUMNS = tuple(f"in_vari_{kind}" for kind in _VARIABLES)
+"""These are of ``vari_summary``."""
 
 GAIA_COLUMNS = {
     "source_id": GaiaColumn("i8", None, "meta.id;meta.main", "Gaia DR3 identifier", ("Source",)),
@@ -275,6 +292,26 @@ GAIA_COLUMNS = {
         field="non_single",
         use=Use.UNASKED,
     ),
+    "phot_g_n_obs": _unasked(
+        "g_observations", None, "meta.number", "Observations in G", "o_Gmag", dtype="i2"
+    ),
+    "phot_g_mean_flux_over_error": _unasked(
+        "g_flux_over_error", None, "stat.snr", "Flux in G over its error", "RFG"
+    ),
+    "rv_template_logg": _unasked(
+        "template_logg", None, "phys.gravity", "log g of the template", "RVtemplogg"
+    ),
+    "rv_template_fe_h": _unasked(
+        "template_fe_h",
+        None,
+        "phys.abund.Fe",
+        "[Fe/H] of the template",
+        *("RVtemp[Fe/H]", "RVtemp_Fe_H"),  # formats differ in what a name may hold
+    ),
+    **{
+        name: _unasked(field, None, "meta.code", f"Whether it is in {name[3:]}", dtype="?")
+        for name, field in zip(VARIABLE_COLUMNS, _VARIABLES.values(), strict=True)
+    },
 }
 """Every column that is known by Gaia's name or VizieR's, in the order in which it is fetched."""
 
@@ -319,31 +356,9 @@ QUANTITIES = {
 }
 
 
-def _unasked(field: str, unit: str | None, ucd: str, description: str, *aliases: str) -> GaiaColumn:
-    return GaiaColumn("f4", unit, ucd, description, aliases, field=field, use=Use.UNASKED)
-
-
-_VARIABLES = {
-    "cepheid": "cepheid",
-    "rrlyrae": "rr_lyrae",
-    "long_period_variable": "long_period",
-    "rotation_modulation": "rotating",
-    "ms_oscillator": "oscillator",
-    "eclipsing_binary": "eclipsing",
-}
 OTHER_COLUMNS = {
     # Teff is anyone's, so this one is taken only under its own name.
     "teff_gspphot": _unasked("teff", "K", "phys.temperature.effective", "Temperature"),
-    "phot_g_n_obs": _unasked("g_observations", None, "meta.number", "Observations in G", "o_Gmag"),
-    "phot_g_mean_flux_over_error": _unasked(
-        "g_flux_over_error", None, "stat.snr", "Flux in G over its error", "RFG"
-    ),
-    "rv_template_logg": _unasked("template_logg", None, "phys.gravity", "log g of the template"),
-    "rv_template_fe_h": _unasked("template_fe_h", None, "phys.abund.Fe", "[Fe/H] of the template"),
-    **{
-        f"in_vari_{kind}": _unasked(field, None, "meta.code", f"Whether it is in vari_{kind}")
-        for kind, field in _VARIABLES.items()
-    },
     "rotation_period": _unasked(
         "rotation_period",
         "d",
@@ -460,13 +475,15 @@ HELPFUL_COLUMNS = columns_with(Use.HELPFUL)
 EVIDENCE_COLUMNS = columns_with(Use.EVIDENCE)
 UNFETCHED_COLUMNS = columns_with(Use.UNASKED)
 SCORED_COLUMNS = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS, *EVIDENCE_COLUMNS)
+FETCHED_COLUMNS = (*SCORED_COLUMNS, *(name for name in UNFETCHED_COLUMNS if name in GAIA_COLUMNS))
+"""All that scoring reads and the archive has."""
 EPOCH_SUMMARIES = columns_with(Trait.EPOCH_SUMMARY)
 
 _RELEASE_PREFIX = re.compile(r"^(gaia_?dr3|gaia|dr3)_")
 _RELEASE_SUFFIX = re.compile(r"_(gaia_?dr3|gaia|dr3)$")
 _JOIN_SUFFIX = re.compile(r"_(\d|x|y)$")
 _SPELLINGS = {
-    spelling.lower().replace("-", "_"): gaia_name
+    re.sub(r"[-\[]", "_", spelling.lower()).rstrip("]"): gaia_name
     for gaia_name, column in GAIA_COLUMNS.items()
     for spelling in (*column.aliases, gaia_name)
 }

@@ -76,9 +76,9 @@ class GaiaView:
         """Floats in the archive's unit; NaN where a cell, or the whole column, is missing."""
         name = self.name_of(gaia_name)
         if name is not None:
-            if gaia_name.startswith("in_vari_"):
-                return read_switches(self.table[name], name).astype(np.float64)
             known = GAIA_COLUMNS.get(gaia_name) or OTHER_COLUMNS.get(gaia_name)
+            if known and known.dtype == "?":
+                return read_switches(self.table[name], name).astype(np.float64)
             return read_numbers(self.table[name], name, known.unit if known else None)
         if gaia_name in self:
             with np.errstate(invalid="ignore"):

@@ -32,8 +32,8 @@ class Request:
 
     @property
     def is_lookup(self):
-        """Whether it asks for rows, and not for a table's columns or a count."""
-        return not re.match(r"SELECT (TOP 1 \*|COUNT)", self.query)
+        """Whether it asks for stars, and not for columns, a count or classes of variables."""
+        return not re.search(r"^SELECT (TOP 1 \*|COUNT)|vari_summary", self.query)
 
     @property
     def uploaded_rows(self):

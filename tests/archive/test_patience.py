@@ -88,8 +88,8 @@ class Jobs:
     def _serve(self, request):
         _, name, *part = f"{urlsplit(request.path).path.removeprefix('/tap/async')}/".split("/")
         if not name:
-            self.made.append(request)
-            self.left[name := f"job{len(self.made)}"] = (request, list(self.phases))
+            self.made += [request] * ("vari_summary" not in request.query)
+            self.left[name := f"job{len(self._proxy.requests)}"] = (request, list(self.phases))
             return Reply(status=303, headers={"Location": f"{self.host}/async/{name}"})
         if request.method == "DELETE":
             del self.left[name]
@@ -107,7 +107,7 @@ def test_a_job_on_the_real_server_gives_the_rows_and_is_deleted(archive, tap_url
     clock.sleep = lambda _: threading.Event().wait(0.2)
     archive.misbehave(TIMEOUT, lambda request: request.is_lookup and "/sync" in request.path)
     assert_true_rows(fetch(IDS[:1]), IDS[:1])
-    (deleted,) = (request.path for request in archive.requests if request.method == "DELETE")
+    deleted = next(request.path for request in archive.requests if request.method == "DELETE")
     assert requests.get(tap_url + deleted.removeprefix("/tap")).status_code == 404
 
 
@@ -115,7 +115,7 @@ def test_once_a_job_was_needed_the_next_queries_are_jobs(archive, clock):
     jobs = Jobs(archive, clock)
     region = Paired.query_region("120.0 -50.0", "5 arcsec")
     assert sorted(region["source_id"]) == [sky.ID["twin_a"], sky.ID["twin_b"]]
-    assert sum("/sync" in request.path for request in archive.requests) == 2
+    assert sum("/sync" in one.path and "gaia_source" in one.query for one in archive.requests) == 2
     assert (len(jobs.made), jobs.left) == (2, {})
 
 

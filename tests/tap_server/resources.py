@@ -9,9 +9,15 @@ from astropy.table import Table, join, vstack
 
 from paired._core.gaia import RELEASE
 from paired._tables.schema import GAIA_COLUMNS
-from tests.tap_server import sky
+from tests.tap_server import dr4_sky, sky
 
-SQL_TYPES = {"i8": "bigint", "i2": "smallint", "f4": "real", "f8": "double precision"}
+SQL_TYPES = {
+    "b1": "boolean",
+    "i8": "bigint",
+    "i2": "smallint",
+    "f4": "real",
+    "f8": "double precision",
+}
 SOURCE_INDEXES = '<mixin>//scs#q3cindex</mixin><index columns="random_index"/>'
 RESOURCE = """<resource schema="{schema}">
   <meta name="title">Made-up rows for tests</meta>
@@ -64,6 +70,7 @@ def write_view(folder, table, stars, names):
 def write_vizier_view(folder, stars):
     """The same stars under VizieR's column names. Its table name is beyond DaCHS."""
     names = {name: GAIA_COLUMNS[name].aliases[0] for name in stars.colnames[:-1]}
+    names["rv_template_fe_h"] = "RVtemp_Fe_H"  # and so is a bracket
     write_view(folder, "gaiadr3", stars, names | {"random_index": "RandomI"})
 
 
@@ -75,7 +82,8 @@ def write_older_view(folder, stars):
 
 def real_stars(folder):
     stars, more = (Table.read(folder / name) for name in ("stars.csv", "more_columns.csv"))
-    return join(stars, more, "source_id", join_type="left")
+    stars = join(stars, more, "source_id", join_type="left")
+    return join(stars, Table.read(folder / "labelled/photometry.csv"), "source_id", "left")
 
 
 def with_others(stars, others):
@@ -96,8 +104,12 @@ def main(root):
     stars.add_column(unknown, index=len(stars.columns) - 1, name="ipd_frac_multi_peak")
     if real_data := os.environ.get("PAIRED_TEST_DATA"):
         stars = with_others(stars, real_stars(Path(real_data)))
-    others = {"nss_two_body_orbit": sky.orbits(), **sky.cross_identifications()}
+    others = {"nss_two_body_orbit": sky.orbits(), "vari_summary": sky.variables()}
+    others |= sky.cross_identifications()
+    others["vari_epoch_radial_velocity"] = dr4_sky.pulsator_epochs()
     write_schema(root / "gaiadr3", {"gaia_source": stars, **others})
+    dr4 = {"gaia_source": dr4_sky.stars(), "dr3_neighbourhood": dr4_sky.neighbourhood()}
+    write_schema(root / "gaiadr4", dr4 | {"vari_summary": sky.variables()})
     write_schema(root / "public", sky.simbad())
     write_vizier_view(root / "vizier", stars)
     write_older_view(root / "older", stars)

@@ -7,9 +7,10 @@ import numpy as np
 from astropy.table import MaskedColumn, Table
 from scipy import special
 
-from paired._tables.schema import GAIA_COLUMNS
+from paired._tables.schema import GAIA_COLUMNS, VARIABLE_COLUMNS
 
 FIELD_STARS = 110_000
+FIRST_VARIABLE = 100_000
 ARCSEC = 1 / 3600
 CASES = Path(__file__).parent / "cases"  # the stars of the awkward files that tests read
 
@@ -106,6 +107,10 @@ def _epoch_summaries(columns, variance):
     return {name: np.where(is_faint, np.nan, values) for name, values in bright_only.items()} | {
         "rv_visibility_periods_used": 2 + rng.binomial(transits - 2, 0.6),
         "ag_gspphot": np.where(rng.random(len(dof)) < 0.2, np.nan, rng.exponential(0.15, len(dof))),
+        "phot_g_n_obs": rng.integers(200, 500, len(dof)),
+        "phot_g_mean_flux_over_error": rng.uniform(6000, 9000, len(dof)),
+        "rv_template_logg": rng.choice([4.0, 4.5], len(dof)),
+        "rv_template_fe_h": rng.choice([-0.25, 0.0], len(dof)),
     }
 
 
@@ -134,6 +139,13 @@ def cross_identifications():
             names=best, rows=[("00400000+1000000", ID["plain"], 0.1, 1)]
         ),
     }
+
+
+def variables():
+    """``vari_summary``: one star of each kind, from `FIRST_VARIABLE` on."""
+    ids = stars()["source_id"][FIRST_VARIABLE:][: len(VARIABLE_COLUMNS)]
+    kinds = np.eye(len(ids), dtype=bool)
+    return Table({"source_id": ids, **dict(zip(VARIABLE_COLUMNS, kinds, strict=True))})
 
 
 @cache
