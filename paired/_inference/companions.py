@@ -10,6 +10,7 @@ these sums are a few small matrix products. Nothing is sampled.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -105,16 +106,20 @@ def describe_companions(stars: Measured, prior: OrbitPrior) -> CompanionEstimate
 def _at_one_cadence(stars: Measured, cells: Cells, table: Motions, n: int) -> Floats:
     values = np.empty((len(stars), _VALUES))
     shape = _shape_classes(stars)
-    groups = list(groups_of(shape, 16 * _TILE))
+    order = np.argsort(shape, kind="stable")
 
     def fill(block: slice) -> None:
-        (rows,) = groups[block]
-        weighed = table.weighted(_layer_weights(int(shape[rows[0]]), n))
-        for start in range(0, len(rows), _TILE):
-            tile = rows[start : start + _TILE]
-            values[tile] = _summarise(stars[tile], cells, weighed)
+        rows, weighed = (
+            order[block],
+            lru_cache(1)(lambda kind: table.weighted(_layer_weights(kind, n))),
+        )
+        for tile in np.split(rows, np.arange(_TILE, len(rows), _TILE)):
+            tables = [
+                (part, weighed(int(shape[tile[part[0]]]))) for part in groups_of(shape[tile], _TILE)
+            ]
+            values[tile] = _summarise(stars[tile], cells, tables)
 
-    for_blocks(fill, len(groups), 1)
+    for_blocks(fill, len(stars), 8 * _TILE)
     return values
 
 
@@ -137,9 +142,11 @@ def _layer_weights(shape_class: int, n: int) -> Floats:
     return np.append(likelihood.of_shape(n, ln_shape, np.exp(_LN_NOISE_FRACTIONS[noise])), 0)
 
 
-def _summarise(tile: Measured, cells: Cells, table: np.ndarray) -> Floats:
+def _summarise(tile: Measured, cells: Cells, tables: list[tuple[Ints, np.ndarray]]) -> Floats:
     """Side by side: the percentiles of period and of mass, the two probabilities, the odds for a
     massive companion, and how much of the prior on period and on mass is left.
+
+    Each of `tables` is weighed for the shape of some rows of the tile.
     """
     mass, excess_light = tile.hosts.mass, tile.hosts.excess_light
     prior = tile.mass_weights(cells)
@@ -154,9 +161,14 @@ def _summarise(tile: Measured, cells: Cells, table: np.ndarray) -> Floats:
     by_period, by_ratio = np.empty(of_period.shape), np.zeros(prior.total.shape)
     for periods, of_ruwe in (slice(closest), close), (slice(closest, None), wide):
         wobbles = _reader(of_ruwe, WOBBLE_STEPS, len(WOBBLE_CELLS))(first)  # (stars, q, w)
-        flat = table[periods].reshape(-1, table[0].size)
-        by_period[:, periods] = each_times((weighted @ wobbles).reshape(len(mass), -1), flat.T)
-        of_any_period = each_times(of_period[:, periods], flat).reshape(-1, *table[0].shape)
+        of_any_ratio = weighted @ wobbles  # (stars, v, w)
+        of_any_period = np.empty_like(of_any_ratio)
+        for rows, table in tables:
+            flat = table[periods].reshape(-1, table[0].size)
+            by_period[rows, periods] = each_times(of_any_ratio[rows].reshape(len(rows), -1), flat.T)
+            of_any_period[rows] = each_times(of_period[rows, periods], flat).reshape(
+                -1, *table[0].shape
+            )
         by_ratio += np.einsum("sqw,sqw->sq", speeds @ of_any_period, wobbles)
 
     ln_ratios, below_edge = cells.ratio_edges()

@@ -33,7 +33,8 @@ from paired._model.stellar import height_above_dwarfs
 _NODE_STEP = np.log(1.5)  # between the periods, or the spans, at which orbits are drawn
 _PERIOD_RANGE = (0.25, 1e7)  # days; beyond it an orbit's phases are random, or it is a line
 _MANY_CYCLES = 10.0  # with more than these in the span, its length no longer matters
-_LN_SIZES = np.arange(-8, 20, 0.05)
+_LN_SIZES, _STRIDE = np.linspace(-8, 20, 561), 10
+_WOBBLE_EDGES = np.arange(-5, 3, 0.08)  # ln of a wobble, over the one that would make all of ruwe
 _LOG2_ORBITS, _LOG2_WOBBLES = 14, 13
 _MOST_TRANSITS = 30  # more fall in hardly more visits, and would narrow a limit by a few per cent
 _YEAR = 365.25  # days
@@ -176,7 +177,9 @@ def _sizes(stars: Measured, ln_nodes: Floats, unit: _Unit, levels: Floats) -> Fl
         along = likelihood.noise_weights(ln_significance, hosts.ln_sigma_err[rows])
         weights[rows] = along @ likelihood.exclusion_weights(int(hosts.n_transits[rows[0]]) - 1)
     weights /= weights.sum(1, keepdims=True)
-    return np.exp(_between_nodes(weights, ln_nodes, unit, levels) + stars.ln_rms[:, None])
+    return np.exp(
+        _between_nodes(weights, likelihood.RATIOS, ln_nodes, unit, levels) + stars.ln_rms[:, None]
+    )
 
 
 def _speeds_by_ruwe(stars: Measured, periods: Floats, prior: OrbitPrior, level: float) -> Floats:
@@ -186,31 +189,51 @@ def _speeds_by_ruwe(stars: Measured, periods: Floats, prior: OrbitPrior, level: 
     ln_nodes = np.log(np.nan_to_num(periods, nan=1).clip(_PERIOD_RANGE[0], longest) / _YEAR)
     unit = partial(_wobble_over_axis, prior._of_orbits, release)
     usable = np.flatnonzero(stars.has_astrometry)
+    cells = (_WOBBLE_EDGES[1:] + _WOBBLE_EDGES[:-1]) / 2
     for start in range(0, len(usable), _STARS_AT_ONCE):
         rows = usable[start : start + _STARS_AT_ONCE]
         ruwe = stars.gaia.ruwe[rows]
         scale = like.noise[rows] * ruwe
-        chance = like[rows].chance_of_less(ruwe, scale * np.exp(likelihood.RATIO_EDGES)[:, None])
-        ln_size = _between_nodes(-np.diff(chance.T), ln_nodes[rows], unit, np.array([level]))[0]
+        chance = like[rows].chance_of_less(ruwe, scale * np.exp(_WOBBLE_EDGES)[:, None])
+        ln_size = _between_nodes(
+            -np.diff(chance.T), cells, ln_nodes[rows], unit, np.array([level])
+        )[0]
         farthest = stars.gaia.parallax[rows] - 2 * like[rows].parallax_error(ruwe)
         axes[rows] = np.exp(ln_size) * (scale / farthest)[:, None]
     return np.where(periods <= longest, orbital_speed(axes, periods), np.inf)
 
 
-def _between_nodes(weights: Floats, ln_nodes: Floats, unit: _Unit, levels: Floats) -> Floats:
+def _between_nodes(
+    weights: Floats, cells: Floats, ln_nodes: Floats, unit: _Unit, levels: Floats
+) -> Floats:
     """Quantiles of ln size, by level, star and node, from those at the two whole nodes about each.
 
-    P(size < S) = Σ weights × P(unit > A/S), for `weights` of shape (stars, cells of ln(A/x)).
+    P(size < S) = Σ weights × P(unit > A/S), for `weights` of shape (stars, `cells` of ln(A/x)).
     """
     position = ln_nodes / _NODE_STEP
     result = np.zeros((len(levels), *position.shape))
     for node in np.unique([np.floor(position), np.ceil(position)]):
         nearness = np.maximum(1 - np.abs(position - node), 0)
         rows = np.flatnonzero(nearness.any(1))
-        smaller = 1 - unit(int(node)).below(likelihood.RATIOS[:, None] - _LN_SIZES)
-        sizes = quantiles_of(weights[rows] @ smaller, _LN_SIZES, levels)
-        result[:, rows] += nearness[rows] * sizes.T[:, :, None]
+        smaller = 1 - unit(int(node)).below(cells[:, None] - _LN_SIZES)
+        result[:, rows] += nearness[rows] * _crossings(weights[rows], smaller, levels)[:, :, None]
     return result
+
+
+def _crossings(weights: Floats, smaller: Floats, levels: Floats) -> Floats:
+    """Where each row of `weights @ smaller` reaches each level, by level and row.
+
+    A look at a few of `_LN_SIZES` shows between which the others need be worked out.
+    """
+    sizes = np.empty((len(levels), len(weights)))
+    coarse = weights @ np.ascontiguousarray(smaller[:, _STRIDE:-1:_STRIDE])
+    for out, level in zip(sizes, levels, strict=True):
+        first = _STRIDE * (coarse < level).sum(axis=1)
+        for rows in groups_of(first, len(first)):
+            near = slice(first[rows[0]], first[rows[0]] + _STRIDE + 1)
+            cumulative = weights[rows] @ smaller[:, near]
+            out[rows] = quantiles_of(cumulative, _LN_SIZES[near], np.array([level]))[:, 0]
+    return sizes
 
 
 @lru_cache(maxsize=1024)

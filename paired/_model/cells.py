@@ -77,11 +77,13 @@ class Cells:
         dark, luminous = primary * self.dark_edges, primary * self.luminous_edges
 
         def up_to(heaviest: Floats | float) -> Floats:
-            def of_kinds(edges: Floats) -> Floats:
-                return np.diff(self.prior._mass_cdf(np.minimum(edges, heaviest), primary))
+            def of_dwarfs(edges: Floats) -> Floats:
+                return np.diff(self.prior._dwarf_cdf(np.minimum(edges, heaviest), primary))
 
-            too_faint = of_kinds(np.minimum(dark, primary * _LUMINOUS_EDGES[0]))[0]
-            return np.hstack([too_faint + of_kinds(dark)[1:].sum(axis=0), of_kinds(luminous)[0]])
+            too_faint = of_dwarfs(np.minimum(dark, primary * _LUMINOUS_EDGES[0]))
+            others = self.prior._mass_cdf(np.minimum(dark, heaviest), primary)
+            of_others = np.diff(others.substellar + others.remnant)
+            return np.hstack([too_faint + of_others, of_dwarfs(luminous)])
 
         too_massive = np.diff(self.prior._mass_cdf(np.maximum(dark, visible), primary).remnant)
         too_massive = np.hstack([too_massive, np.zeros_like(luminous[:, 1:])])

@@ -238,21 +238,23 @@ class OrbitPrior:
 
     def _mass_cdf(self, mass: Floats, primary: Floats) -> ByKind:
         """The share of the companions that are of each kind and lighter than `mass`."""
+        of_dwarfs = self._dwarf_cdf(mass, primary)
         if self.mass_ratio:
-            low, high = self.mass_ratio
-            below, of_dwarfs = (
-                _ramp(ratio, low, max(high, low * (1 + 1e-9)))
-                for ratio in (mass / primary, np.minimum(mass / primary, 1 + 1e-9))
-            )
+            below = _ratio_cdf(mass / primary, *self.mass_ratio)
             return ByKind(of_dwarfs, 0 * below, below - of_dwarfs)
-        dwarfs, substellar, white_dwarf, collapsed = self._shares
+        _, substellar, white_dwarf, collapsed = self._shares
         ln_mass = np.log(mass)
         return ByKind(
-            dwarfs * _ramp(mass, _lightest_dwarf(primary), primary),
+            of_dwarfs,
             substellar * _ramp(ln_mass, np.log(_LIGHTEST_COMPANION), np.log(LIGHTEST_STAR)),
             white_dwarf * ndtr((ln_mass - np.log(_WHITE_DWARF_MASS)) / _WHITE_DWARF_WIDTH)
             + collapsed * _ramp(ln_mass, np.log(_LIGHTEST_COLLAPSED), np.log(self.max_mass)),
         )
+
+    def _dwarf_cdf(self, mass: Floats, primary: Floats) -> Floats:
+        if self.mass_ratio:
+            return _ratio_cdf(np.minimum(mass / primary, 1 + 1e-9), *self.mass_ratio)
+        return self._shares[0] * _ramp(mass, _lightest_dwarf(primary), primary)
 
     @property
     def _shares(self) -> Floats:
@@ -309,6 +311,10 @@ def _tides(period: Floats) -> tuple[Floats, Floats]:
 def _lightest_dwarf(primary: Floats | float) -> Floats:
     # Beside the very lightest primaries, some that shine are brown dwarfs.
     return np.minimum(LIGHTEST_STAR, np.divide(primary, 2))
+
+
+def _ratio_cdf(ratio: Floats, low: float, high: float) -> Floats:
+    return _ramp(ratio, low, max(high, low * (1 + 1e-9)))
 
 
 def _ramp(value: Floats, low: Floats | float, high: Floats | float) -> Floats:

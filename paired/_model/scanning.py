@@ -1,7 +1,7 @@
 """Gaia's astrometric scans, by a simplified nominal scanning law."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -28,11 +28,16 @@ class Scans:
 
     def residual_rms(self, along_scan: Floats) -> Floats:
         """What the five-parameter fit leaves of each row of displacements."""
+        return np.sqrt(np.square(along_scan @ self._residuals).sum(axis=1))
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        """A weighted basis of all that the fit cannot take up."""
         east, north = np.sin(self.angle), np.cos(self.angle)
         design = [east, north, east * self.time, north * self.time, self.parallax_factor]
         weight = np.sqrt(self.transits / self.transits.sum())
         basis = np.linalg.qr((design * weight).T, mode="complete")[0][:, len(design) :]
-        return np.sqrt(np.square(along_scan @ (basis * weight[:, None])).sum(axis=1))
+        return basis * weight[:, None]
 
 
 @cache

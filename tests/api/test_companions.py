@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import paired
 from paired import Flag, PairedError, PairedTable
 from paired._cli.main import main
+from paired._core.flags import OF_COMPANIONS
 from tests.archive.truth import field_ids
 from tests.inference.systems import RESULTS, results_of
 
@@ -54,7 +55,7 @@ def test_it_adds_described_columns_to_those_of_annotate(sky, result):
     assert result.colnames == [*annotated.colnames, *added]
     assert "companion_period_p50" not in sky.colnames
     assert result["rv_semiamp_p50"].tolist() == annotated["rv_semiamp_p50"].tolist()
-    assert (result["paired_flags"] & ~OURS).tolist() == annotated["paired_flags"].tolist()
+    assert (result["paired_flags"] & ~OF_COMPANIONS).tolist() == annotated["paired_flags"].tolist()
     assert [result[name].unit for name in RESULTS] == [u.d] * 5 + [u.solMass] * 5 + [None] * 2
     assert all(result[name].description and result[name].meta["ucd"] for name in RESULTS)
     record = json.loads(result.meta["PAIRED"])["companions"]

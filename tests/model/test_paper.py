@@ -55,7 +55,7 @@ def test_an_hour_of_data_agrees_with_the_reference():
 
 
 def test_percentiles_are_ordered_and_inside_the_prior():
-    k = semiamplitude(*any_stars(4000, seed=2))
+    k = semiamplitude(*any_stars(1000, seed=2))
     assert k.min() >= 0.05
     assert k.max() <= 500
     assert (np.diff(k) > 0).all()

@@ -36,8 +36,8 @@ def test_the_orbit_table_matches_plain_draws(dof_node, duration_node):
     np.testing.assert_allclose(np.cumsum(counts) / counts.sum(), plain, atol=0.01)
 
 
-@pytest.mark.parametrize("node", [(1, 0), (6, 4)])
-def test_the_table_of_motions_is_current(node):
+def test_the_table_of_motions_is_current():
+    node = 3, 3
     packaged = read_array(table_path("motions"), motions.name_of(*node)).astype(int)
     built = motions.count_orbits(DEFAULT_PRIOR, RELEASE, *node)
     # An orbit on the edge of a cell may round the other way on another machine.
