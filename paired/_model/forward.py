@@ -38,7 +38,7 @@ class Motion(RowForRow):
     rms: Floats  # about its mean
     peak_to_peak: Floats  # as Gaia's amplitude has it: without what passes for an outlier
     # Its rms about 0, which parts the lines. The posteriors' tables have no axis for it, and let
-    # `rms` stand in: the two differ only where the transits see little of an orbit.
+    # `rms` stand in: the two differ where the transits are few, or see little of an orbit.
     separation: Floats
 
 

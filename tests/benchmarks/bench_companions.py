@@ -26,7 +26,7 @@ def sample(measured, rng):
     star = systems.reference_star(measured, int(measured.hosts.n_transits))
     batches = []
     for _ in range(BATCHES):
-        drawn = reference.draw_systems(star, DRAWS, rng)
+        drawn = reference.draw_systems(star, DRAWS, rng, by_scatter=True)
         weight = reference.likelihood(drawn, *systems.measurements(measured))
         batches.append([drawn["period"], drawn["mass"], weight])
     each = [reference.percentiles(*batch) for batch in batches]

@@ -143,7 +143,6 @@ def test_restless_cool_dwarfs_and_partly_resolved_pairs_are_not_counted():
     stars["radial_velocity_error"][:200] *= 3
     result = paired.binary_fraction(stars)
     low, high = result.interval(0.99)
-    print(repr(result), low, high)
     assert low < 0.2 < high < 0.4
     assert result.left_out["partly resolved"] > 180
     assert paired.binary_fraction(stars[200:], noise_error=0).median > 0.3

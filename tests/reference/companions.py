@@ -114,24 +114,28 @@ class Orbits:
         return np.cbrt(total_mass * (self.period / YEAR) ** 2)
 
 
-def measured_velocities(orbits, primary, excess_light, mass, shines, times, gain):
-    """The primary's K, and its velocities as blended lines and Gaia's errors of gain leave them."""
+def measured_velocities(orbits, primary, excess_light, mass, shines, times, gain, by_scatter=False):
+    """The primary's K, and its velocities as blended lines and Gaia's errors of gain leave them.
+
+    Lines part by their distance; or `by_scatter`, as the posteriors' tables take them to.
+    """
     total = primary + mass
     relative = orbits.velocities(times, total)
     light = light_ratio(primary, mass / primary, excess_light) * shines
-    light *= np.sqrt(np.mean(relative**2, axis=1)) < 26 * (0.6 + 0.4 * light)
+    apart = relative.std(axis=1) if by_scatter else np.sqrt(np.mean(relative**2, axis=1))
+    light *= apart < 26 * (0.6 + 0.4 * light)
     velocities = relative * (gain * (mass / total - light / (1 + light)))[:, None]
     return orbits.semiamplitude(total) * mass / total, velocities
 
 
-def draw_systems(star, size, rng):
+def draw_systems(star, size, rng, by_scatter=False):
     """Companions from the prior, each with the signal that it would leave in Gaia's data."""
     period = draw_periods(np.maximum(star.shortest_period, 0.25), 1e5, size, rng)
     mass, shines, is_remnant = draw_masses(star.mass, size, rng)
     ratio, total, orbits = mass / star.mass, mass + star.mass, Orbits(period, rng)
     times = draw_times(star.n_transits, star.duration, size, rng)
     k, velocities = measured_velocities(
-        orbits, star.mass, star.excess_light, mass, shines, times, draw_gains(size, rng)
+        orbits, star.mass, star.excess_light, mass, shines, times, draw_gains(size, rng), by_scatter
     )
 
     light = light_ratio_in_g(star.mass, ratio, star.excess_light) * shines
