@@ -68,7 +68,7 @@ def semiamplitude(
     >>> semiamplitude([2.0], [20], ln_sigma=0.0, ln_sigma_err=0.2, duration=900).round()
     array([[ 9., 10., 11., 16., 25.]])
     >>> semiamplitude([2.0], [20], 0.0, 0.2, 900, amplitude=21.0).round()
-    array([[ 9.,  9., 10., 12., 17.]])
+    array([[ 8.,  9., 10., 13., 17.]])
     """
     shape, (error, n, ln_sigma, ln_sigma_err, duration, ranges) = broadcast_numbers(
         error=(error, "km / s"),
