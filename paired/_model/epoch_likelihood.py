@@ -111,6 +111,10 @@ class JitterCells(NamedTuple):
     weight: np.ndarray  # (levels, epochs): 1 / variance
     ln_weight: np.ndarray  # in units of the typical error
 
+    def of(self, level: Floats) -> Ints:
+        """The cell of each level."""
+        return np.minimum((level / self.step).astype(np.intp), len(self.level) - 1)
+
 
 def ln_level_density(level: Floats) -> Floats:
     """The prior of the jitter's level: see `Series.jitter_at`."""

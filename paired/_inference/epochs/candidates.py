@@ -9,7 +9,6 @@ from paired._inference.epochs.search import Search
 from paired._model.epoch_likelihood import Series, ln_evidence_of_constant
 from paired._model.epoch_prior import EpochPrior
 
-_STEPS = 10
 _GLANCE, _BREADTH = (15, 64), 512  # a first search's starts and cells, and a full one's cells
 _FREEDOM_TO_SETTLE, _DECISIVE = 4, 14.0  # the latter in ln evidence
 _SUSPECT = 2.5  # errors, jitter included
@@ -39,7 +38,7 @@ def _searched(series: Series, good: Bools, prior: EpochPrior) -> tuple[Modes, bo
 def _modes_of(search: Search, count: int, breadth: int) -> Modes:
     starts = search.starts(count, breadth)
     good = np.repeat(search.good[:, None], len(starts.round), axis=1)
-    return refine(search.series, search.prior, *starts, good, _STEPS)
+    return refine(search.series, search.prior, *starts, good)
 
 
 def _is_settled(series: Series, modes: Modes) -> bool:
@@ -95,7 +94,7 @@ def _without_bad_epochs(series: Series, prior: EpochPrior, modes: Modes) -> Mode
             break
         rows, good = rows[possible], good[possible]
         best = modes.ln_evidence.max()
-        latest = refine(series, prior, latest.shape[rows].T, latest.round[rows], good.T, _STEPS)
+        latest = refine(series, prior, latest.shape[rows].T, latest.round[rows], good.T)
         modes = Modes.joined([modes, latest])
         if latest.ln_evidence.max() < best - 2:
             break

@@ -28,58 +28,69 @@ _ROUND, _ECCENTRIC = np.array([[0.0], [0.018]]), np.array([[0.3], [0.3]])
 _NEARLY_ROUND, _ROUNDEST = 0.2, 0.002  # see `in_plane`; at e = 0 the phase would have no meaning
 _PHASE_WIDTH = 0.25  # turns: where the data leave it free
 _CYCLES_WIDTH = 0.25  # over the span, likewise
+_FIRST_JITTER = 0.1  # of the scatter: a start is a rough fit
+_STEPS, _DAMPING = 14, 1e-3
+_LEVEL_WIDTH, _STEPPING, _REACHES = 0.6, (1, 1, 0), (1.0, 0.4, 0.15, 0.05)  # see `gaussians_near`
 _SETTLED = 0.2  # of ln likelihood: what a further step is expected to gain
 _HOPELESS = 14.0  # below the best, in ln evidence
 
 
 @dataclass(frozen=True)
-class Modes(RowForRow):
+class Gaussians(RowForRow):
     """Places in the posterior, one to a row, each with the Gaussian that fits it there."""
 
-    shape: Floats  # (modes, elements)
+    shape: Floats  # (places, elements)
+    good: Bools  # (places, epochs)
+    precision: Floats  # (places, elements, elements)
+    jitter: Floats  # (places, cells): the probability of each cell of jitter
+
+
+@dataclass(frozen=True)
+class Modes(Gaussians):
+    """Places that are peaks."""
+
     round: Bools
-    good: Bools  # (modes, epochs)
-    precision: Floats  # (modes, elements, elements)
-    jitter: Floats  # (modes, cells): the probability of each cell of jitter
     deviation: Floats  # (modes, epochs): the residuals, in errors that include the jitter
     ln_evidence: Floats  # Laplace's estimate
 
 
-def refine(
-    series: Series,
-    prior: EpochPrior,
-    shapes: Shapes,
-    rounded: Bools,
-    good: Bools,
-    steps: int,
-    *,
-    reach: Floats | float = 1.0,
-    prune: bool = True,
-) -> Modes:
-    """The modes near `shapes`. `good` is (epochs, shapes). `reach` narrows the free directions."""
+def refine(series: Series, prior: EpochPrior, shapes: Shapes, rounded: Bools, good: Bools) -> Modes:
+    """The modes near `shapes`, less those that are hopeless. `good` is (epochs, shapes)."""
     cells = series.jitter_cells
-    # The first weights are those of a rough fit.
-    rough = np.searchsorted(series.jitter_at(cells.level), 0.1 * series.scatter)
-    weight = cells.weight[rough][:, None] * good
-    here = _Point(series, prior, shapes, rounded, good, weight, reach)
-    damping = np.full(len(rounded), 1e-3)
-    for count in range(steps):
+    rough = np.searchsorted(series.jitter_at(cells.level), _FIRST_JITTER * series.scatter)
+    here = _Point(series, prior, shapes, rounded, good, cells.weight[rough][:, None] * good)
+    damping = np.full(len(rounded), _DAMPING)
+    for count in range(_STEPS):
         step, gain = here.step(damping)
-        if prune:
-            # Far from its mode a start can gain more than it expects.
-            roughly = here.height + here.ln_prior
-            hope = roughly + (3 if count < 3 else 1.5) * gain
-            alive = hope > roughly.max() - _HOPELESS - (10 if count < 2 else 0)
-            if count and gain[alive & (hope > roughly.max() - _HOPELESS / 2)].max() < _SETTLED:
-                break
-            if alive.mean() < 0.7:
-                here, step, damping = here.only(alive), step[:, alive], damping[alive]
-        moved = _moved(here.shapes, step, prior)
-        there = _Point(series, prior, moved, here.round, here.good, here.next_weight(), here.reach)
-        better = there.height > here.height
+        # The prior is near enough even in ln P. Early on, a start can gain more than it expects.
+        ln_mass = here.height - 0.7 * np.log(here.shapes[FREQUENCY])
+        shortfall = ln_mass.max() - ln_mass - (3 if count < 3 else 1.5) * gain
+        if count and gain[shortfall < _HOPELESS / 2].max() < _SETTLED:
+            break
+        alive = shortfall < _HOPELESS + (10 if count < 2 else 0)
+        if alive.mean() < 0.7:
+            here, step, damping = here.only(alive), step[:, alive], damping[alive]
+        better = here.try_step(step)
         damping = np.where(better, damping / 5, np.maximum(damping * 10, 0.3))
-        here.take(there, better)
-    return here.modes(series, prior)
+    return here.modes()
+
+
+def gaussians_near(
+    series: Series, prior: EpochPrior, shapes: Shapes, level: Floats, good: Bools
+) -> Gaussians:
+    """Gaussians about trials, each for about its own `level` of jitter.
+
+    Most take one step, to the crest of the ridge that they are on. As a ridge may bend, they follow
+    it for various lengths.
+    """
+    cells = series.jitter_cells
+    rounded = prior.tidal & (shapes[ECCENTRICITY] < 2 * _ROUND[1, 0])
+    weight = cells.weight.T[:, cells.of(level)] * good
+    leaning = -(((cells.level[:, None] - level) / _LEVEL_WIDTH) ** 2) / 2
+    here = _Point(series, prior, shapes, rounded, good, weight, leaning)
+    step, _ = here.step(np.full(len(level), _DAMPING))
+    here.try_step(step * np.resize(_STEPPING, len(level)))
+    return here.gaussians(np.resize(_REACHES, len(level)))
 
 
 class _Point:
@@ -93,27 +104,22 @@ class _Point:
         rounded: Bools,
         good: Bools,
         weight: np.ndarray,
-        reach: Floats | float,
+        leaning: Floats | float = 0.0,
     ) -> None:
-        self.series, self.prior = series, prior
-        self.rounding = 8 * float(np.finfo(series.dtype).eps)
+        self.series, self.prior, self.leaning = series, prior, leaning
         self.shapes, self.round, self.good = shapes, rounded, good
-        self.reach = reach + np.zeros(len(rounded))
+        self.rounding = 8 * float(np.finfo(series.dtype).eps)
         fit = LinearFit(series, shapes, weight)
-        self.residual = fit.residual
-        self.ln_jitter = _ln_jitter(series, fit.residual, good)
+        self.ln_jitter = _ln_jitter(series, fit.residual, good) + leaning
         self.cell = self.ln_jitter.argmax(0)
-        # The weights came from the last step's jitter, so the sums are scaled to this one's.
-        rescale = self.next_weight().sum(0) / fit.total.sum(0)
+        self.weight = series.jitter_cells.weight.T[:, self.cell] * good
+        # The fit's weights came from the last step's jitter, so its sums are scaled to this one's.
+        rescale = self.weight.sum(0) / fit.total.sum(0)
         curvature, slope = _normal_equations(series, fit)
-        self.curvature, self.slope = curvature * rescale, slope * rescale
-        self.pull, self.stiffness = _soft_prior(series, prior, shapes, rounded)
-        cost = (self.pull**2 / self.stiffness).sum(0) + fit.ridge * (fit.a**2 + fit.b**2)
+        pull, self.stiffness = _soft_prior(series, prior, shapes, rounded)
+        self.curvature, self.slope = curvature * rescale, slope * rescale + pull
+        cost = (pull**2 / self.stiffness).sum(0) + fit.ridge * (fit.a**2 + fit.b**2)
         self.height = self.ln_jitter.max(0) - cost / 2
-        self.ln_prior = -0.7 * np.log(shapes[FREQUENCY])  # roughly
-
-    def next_weight(self) -> np.ndarray:
-        return self.series.jitter_cells.weight.T[:, self.cell] * self.good
 
     def _arrays(self) -> dict[str, np.ndarray]:
         return {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -122,10 +128,17 @@ class _Point:
         vars(self).update({name: array[..., kept] for name, array in self._arrays().items()})
         return self
 
-    def take(self, other: "_Point", where: Bools) -> None:
+    def try_step(self, step: Shapes) -> Bools:
+        """Take the step wherever it leads up, and say where that is."""
+        moved = _moved(self.shapes, step, self.prior)
+        there = _Point(
+            self.series, self.prior, moved, self.round, self.good, self.weight, self.leaning
+        )
+        better = there.height > self.height
         for name, array in self._arrays().items():
-            if (new := getattr(other, name)) is not array:
-                setattr(self, name, np.where(where, new, array))
+            if (new := getattr(there, name)) is not array:
+                setattr(self, name, np.where(better, new, array))
+        return better
 
     def precision(self, diagonal: Floats) -> Floats:
         """(shapes, elements, elements)"""
@@ -135,7 +148,7 @@ class _Point:
 
     def step(self, damping: Floats) -> tuple[Shapes, Floats]:
         """The next step, and what it is expected to gain."""
-        slope = self.slope + self.pull
+        slope = self.slope
         diagonal = self.stiffness * (1 + 30 * damping)
         diagonal += (self.rounding + 1e-2 * damping) * self.curvature.diagonal().T
         # An element that presses on the end of its range stays there.
@@ -146,29 +159,30 @@ class _Point:
         step = np.linalg.solve(self.precision(diagonal), slope.T[..., None])[..., 0].T
         return step, (step * slope).sum(0) / 2
 
-    def modes(self, series: Series, prior: EpochPrior) -> Modes:
-        weight = self.next_weight()
-        fit = LinearFit(series, self.shapes, weight)
-        rounding = self.rounding * self.curvature.diagonal().T
-        precision = self.precision(self.stiffness / self.reach**2 + rounding)
+    def gaussians(self, reach: Floats | float = 1.0) -> Gaussians:
+        """`reach` narrows them in the directions that the data leave free."""
+        diagonal = self.stiffness / reach**2 + self.rounding * self.curvature.diagonal().T
         jitter = np.exp(self.ln_jitter - self.ln_jitter.max(0))
-        cells = series.jitter_cells
+        return Gaussians(
+            self.shapes.T, self.good.T, self.precision(diagonal), (jitter / jitter.sum(0)).T
+        )
+
+    def modes(self) -> Modes:
+        prior, cells, found = self.prior, self.series.jitter_cells, self.gaussians()
+        fit = LinearFit(self.series, self.shapes, self.weight)
         # A Gaussian in the plane may cover e = 0, and then covers every phase only once.
         e = self.shapes[ECCENTRICITY]
-        blur = in_plane(e, prior) / precision[:, ECCENTRICITY, ECCENTRICITY]
+        blur = in_plane(e, prior) / found.precision[:, ECCENTRICITY, ECCENTRICITY]
         ln_evidence = (
             fit.ln_likelihood(prior, fit.a, fit.b)
             + ln_shape_density(prior, self.shapes)
             + cells.ln_density[self.cell]
-            + np.log(cells.step * jitter.sum(0))
-            - np.linalg.slogdet(precision / (2 * np.pi))[1] / 2
+            + np.log(cells.step / found.jitter.max(1))
+            - np.linalg.slogdet(found.precision / (2 * np.pi))[1] / 2
             - np.log1p(blur / (e * e + 1e-300)) / 2
         )
-        deviation = fit.residual * np.sqrt(weight)
-        return Modes(
-            self.shapes.T, self.round, self.good.T, precision, (jitter / jitter.sum(0)).T,
-            deviation.T, ln_evidence,
-        )  # fmt: skip
+        deviation = (fit.residual * np.sqrt(self.weight)).T
+        return Modes(**vars(found), round=self.round, deviation=deviation, ln_evidence=ln_evidence)
 
 
 def _ln_jitter(series: Series, residual: np.ndarray, good: Bools) -> Floats:

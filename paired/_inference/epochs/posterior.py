@@ -25,7 +25,7 @@ from paired._model.kepler import mass_function, mean_anomaly_at, unit_velocity
 _EFFORT = 120  # the independent samples that a row of a table rests on
 _SPARSE = 3  # degrees of freedom
 _FIRST_ROUND = {False: (400, 20), True: (1200, 3000)}  # trials near the modes, and from the prior
-_ROUNDS, _EFFICIENT = 5, 0.12
+_ROUNDS, _EFFICIENT = 8, 0.12
 _EXPOSURE = 0.02  # days: velocities closer in time than this are one measurement
 _CYCLE_SHARE = 1 / 12  # of the shortest period, likewise
 _TOLERANCE, _CYCLES, _LOOSEST = 0.01, 0.1, 0.1  # of a period that is right: see `tolerance`
@@ -133,10 +133,11 @@ class EpochPosterior:
             drawn = drawn[self._fits]
         frequency = drawn.shape[:, FREQUENCY]
         of_drawn = self._count_near(1 / frequency, frequency)
-        enough = 0.85 * of_drawn.max()
+        enough = 0.9 * of_drawn.max()
         of_modes = self._count_near(1 / modes.shape[:, FREQUENCY], frequency)
-        score = np.where(of_modes >= enough, modes.ln_evidence, -np.inf)
-        if score.max() > modes.ln_evidence.max() - 4:
+        plausible = (of_modes >= enough) & (modes.ln_evidence > modes.ln_evidence.max() - 4)
+        score = np.where(plausible, modes.ln_evidence + 20 * of_modes / of_drawn.max(), -np.inf)
+        if plausible.any():
             shape, good = modes.shape[score.argmax()], modes.good[score.argmax()]
         else:
             row = np.argmax(np.where(of_drawn >= enough, drawn.ln_likelihood, -np.inf))

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.stars import RowForRow
-from paired._inference.epochs.modes import Modes, displaced, in_plane, refine
+from paired._inference.epochs.modes import Gaussians, Modes, displaced, gaussians_near, in_plane
 from paired._model.epoch_likelihood import (
     ECCENTRICITY,
     FREQUENCY,
@@ -29,6 +29,7 @@ from paired._model.epoch_prior import EpochPrior
 _TAILS = 4  # degrees of freedom of Student's t
 _WINDOW = 12.0  # standard deviations of frequency, beyond which a mode draws nothing
 _BLOCK = 1 << 15  # elements of an array that stays in the processor's cache
+_FEWEST = 16  # trials that may share the weight
 _FLATTENING = 0.6  # the power of the evidence by which modes share the trials
 
 
@@ -55,7 +56,9 @@ class Sampler:
         self._density = np.zeros(0)  # of all the draws so far, at each trial
         self._parts: list[Trials] = []
 
-    def add(self, modes: Modes, share: Floats, count: int, blind: int, blind_good: Bools) -> None:
+    def add(
+        self, modes: Gaussians, share: Floats, count: int, blind: int, blind_good: Bools
+    ) -> None:
         """Draw about `count` trials near `modes`, and `blind` from the prior."""
         counts = np.diff(np.floor(np.cumsum(share) * (count / share.sum()) + 0.5), prepend=0)
         used = counts > 0
@@ -73,24 +76,21 @@ class Sampler:
         trials = self.trials
         ln_posterior = trials.ln_likelihood + trials.ln_prior + ln_level_density(trials.level)
         ln_weight = ln_posterior - np.log(self._density)
-        self.weight = np.exp(ln_weight - ln_weight.max())
-        self.ln_evidence = ln_weight.max() + np.log(self.weight.sum())
-        self.weight /= self.weight.sum()
-        self.effective = 1 / (self.weight @ self.weight)
+        weight = np.exp(ln_weight - ln_weight.max())
+        self.ln_evidence = float(ln_weight.max() + np.log(weight.sum()))
+        self.effective = float(weight.sum() ** 2 / (weight @ weight))
+        # If a few trials hold the weight, they have it by luck, and the next best are as good.
+        self.weight = weight if self.effective > _FEWEST else _clipped(weight)
 
-    def near_heaviest(self, count: int) -> tuple[Modes, Floats]:
+    def near_heaviest(self, count: int) -> tuple[Gaussians, Floats]:
         """Up to `count` new places to draw from, where the weight is, and their shares."""
         rows, times = np.unique(resample(self.weight, count, self.rng), return_counts=True)
-        # A trial that holds much weight stands for a region: give it Gaussians of several sizes.
-        rows = np.repeat(rows, np.minimum(times, 3))
-        share = np.repeat(np.sqrt(times) / np.minimum(times, 3), np.minimum(times, 3))
-        trials = self.trials[rows]
-        reach = np.resize([1.0, 0.4, 0.15], len(rows))
-        rounded = self.prior.tidal & (trials.shape[:, ECCENTRICITY] < 0.03)
-        good = self.good[trials.choice].T
-        shapes = np.ascontiguousarray(trials.shape.T)
-        modes = refine(self.series, self.prior, shapes, rounded, good, 1, reach=reach, prune=False)
-        return modes, share
+        # A trial that holds much weight stands for a region: give it Gaussians of several kinds.
+        copies = np.minimum(times, 3)
+        trials = self.trials[np.repeat(rows, copies)]
+        shapes, good = np.ascontiguousarray(trials.shape.T), self.good[trials.choice].T
+        near = gaussians_near(self.series, self.prior, shapes, trials.level, good)
+        return near, np.repeat(np.sqrt(times) / copies, copies)
 
     @property
     def trials(self) -> Trials:
@@ -131,6 +131,11 @@ def resample(weight: Floats, count: int, rng: np.random.Generator) -> Ints:
     return np.searchsorted(cumulative, (np.arange(count) + rng.random()) * (cumulative[-1] / count))
 
 
+def _clipped(weight: Floats) -> Floats:
+    """No weight above the `_FEWEST` heaviest, unless that is next to nothing."""
+    return np.minimum(weight, max(np.partition(weight, -_FEWEST)[-_FEWEST], 1e-9))
+
+
 def shares(modes: Modes) -> Floats:
     """How the first trials are shared out. Laplace's evidence is rough, so it counts for less."""
     return np.exp(_FLATTENING * (modes.ln_evidence - modes.ln_evidence.max()))
@@ -143,7 +148,7 @@ class _Mixture:
         self,
         series: Series,
         prior: EpochPrior,
-        modes: Modes,
+        modes: Gaussians,
         choice: Ints,
         counts: Floats,
         blind: int,
@@ -203,7 +208,7 @@ class _Mixture:
 
     def density(self, trials: Trials) -> Floats:
         cells = self.series.jitter_cells
-        cell = np.minimum((trials.level / cells.step).astype(np.intp), len(cells.level) - 1)
+        cell = cells.of(trials.level)
         blind = self.blind * (trials.choice == self.blind_choice[:, None]).sum(0)
         density = blind * np.exp(trials.ln_prior) * self.blind_jitter[cell]
         # Each mode reaches a run of the trials in order of frequency: take those pairs only.

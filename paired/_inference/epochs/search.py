@@ -5,6 +5,7 @@ needs only the sums of w v Z, w Z² and each instrument's w Z, and those are mat
 """
 
 from functools import cache
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -69,11 +70,25 @@ class Search:
     def _keplerians(self, count: int, breadth: int) -> Shapes:
         cells = self._eccentric_cells(breadth)
         frequency = self.lowest + self.step * (cells[:, None] + np.array([0.25, 0.75])).ravel()
-        score, eccentricity, phase = _scan(self.data, frequency, self.prior, self.power)
+        cost, (eccentricity, phase, *_) = _scan(self.data, frequency, self.power), _templates()
+        best = cost.argmin(0)
+        score = self.power * np.log(cost[best, np.arange(len(best))].clip(1e-3), dtype=np.float64)
+        score += self.prior.ln_frequency_density(frequency)
+        within = eccentricity[best].clip(*self.prior.eccentricities)
+        score += self.prior.ln_eccentricity_density(within, frequency).clip(-12)
         rise = np.where(np.diff(frequency) < self.step, np.diff(score), np.nan)
         peaks = np.flatnonzero(~np.append(False, rise < 0) & ~np.append(rise >= 0, False))
-        peaks = peaks[_least(-score[peaks], count)]
-        return np.array([frequency[peaks], eccentricity[peaks], phase[peaks]])
+        peaks = peaks[np.argsort(-score[peaks])[:count]]
+        pairs = set(zip(best[peaks].tolist(), peaks.tolist(), strict=True))
+        # One period can have several orbits, so the best peaks get a start at each eccentricity.
+        for peak in peaks[: 1 + count // 12]:
+            first = max(peak - 2, 0)
+            near = cost[:, first : peak + 3]
+            for start, stop in pairwise(accumulate(_TEMPLATES.values(), initial=0)):
+                template, shift = divmod(int(near[start:stop].argmin()), near.shape[1])
+                pairs.add((start + template, first + shift))
+        templates, places = np.array(sorted(pairs)).T
+        return np.array([frequency[places], eccentricity[templates], phase[templates]])
 
     def _eccentric_cells(self, count: int) -> Ints:
         """The cells where an eccentric orbit is likeliest."""
@@ -190,14 +205,12 @@ def _templates() -> tuple[Floats, Floats, np.ndarray, np.ndarray]:
     return eccentricity, phase, once, twice
 
 
-def _scan(
-    data: _Weighted, frequency: Floats, prior: EpochPrior, power: float
-) -> tuple[Floats, Floats, Floats]:
-    """At each frequency, the best template's score, eccentricity and phase."""
-    eccentricity, phase, once, twice = _templates()
+def _scan(data: _Weighted, frequency: Floats, power: float) -> np.ndarray:
+    """(templates, frequencies): what is left unexplained, once the epochs are binned in phase."""
+    eccentricity, _, once, twice = _templates()
     # Narrow curves fit by chance more often: there are more of them, and each is a smaller share.
     handicap = ((1 - eccentricity) ** (1.5 / power)).astype(np.float32)[:, None]
-    best, least = [], []
+    blocks = []
     for block in range(0, len(frequency), _SCAN_BLOCK):
         turns = data.time[:, None] * frequency[block : block + _SCAN_BLOCK]
         width = turns.shape[1]
@@ -211,13 +224,5 @@ def _scan(
         ]
         total = sum(part * row.sum() for part, row in zip(folded[1:], data.rows[1:-1], strict=True))
         cost = _unexplained([*(once @ part for part in folded), twice @ total], 3e-3)
-        cost += np.float32(data.noise)
-        cost *= handicap
-        best.append(cost.argmin(0))
-        least.append(cost[best[-1], np.arange(width)])
-    chosen = np.concatenate(best)
-    score = power * np.log(np.maximum(np.concatenate(least), 1e-3), dtype=np.float64)
-    score += prior.ln_frequency_density(frequency)
-    within = eccentricity[chosen].clip(*prior.eccentricities)
-    score += prior.ln_eccentricity_density(within, frequency).clip(-12)
-    return score, eccentricity[chosen], phase[chosen]
+        blocks.append((cost + np.float32(data.noise)) * handicap)
+    return np.hstack(blocks)
