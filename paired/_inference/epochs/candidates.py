@@ -6,11 +6,11 @@ from paired._core.arrays import Bools
 from paired._inference.epochs.constancy import most_bad
 from paired._inference.epochs.modes import Modes, refine
 from paired._inference.epochs.search import Search
-from paired._model.epoch_likelihood import Series, ln_evidence_of_constant
+from paired._model.epoch_likelihood import FREQUENCY, Series, ln_evidence_of_constant
 from paired._model.epoch_prior import EpochPrior
 
 _GLANCE, _BREADTH = (15, 64), 512  # a first search's starts and cells, and a full one's cells
-_FREEDOM_TO_SETTLE, _DECISIVE = 4, 14.0  # the latter in ln evidence
+_FREEDOM_TO_SETTLE, _DECISIVE, _CLEAR = 4, 14.0, 5.0  # the last two in ln evidence
 _SUSPECT = 2.5  # errors, jitter included
 
 
@@ -44,11 +44,15 @@ def _modes_of(search: Search, count: int, breadth: int) -> Modes:
 def _is_settled(series: Series, modes: Modes) -> bool:
     """Whether the best mode fits too well for one that a wider search would find to matter.
 
-    Curves that fit by chance have, all together, about the evidence of noise.
+    Curves that fit by chance have, all together, about the evidence of noise. And where
+    there is one rival there may be more.
     """
     noise = ln_evidence_of_constant(series, modes.good[:1])
     fits = _best_jitter(series, modes) < series.typical_error
-    return bool(fits and modes.ln_evidence.max() > noise + _DECISIVE)
+    best, frequency = modes.ln_evidence.argmax(), modes.shape[:, FREQUENCY]
+    others = np.abs(frequency - frequency[best]) * series.span > 0.2
+    rival = np.max(modes.ln_evidence[others], initial=-np.inf)
+    return bool(fits and modes.ln_evidence[best] > max(noise + _DECISIVE, rival + _CLEAR))
 
 
 def _best_jitter(series: Series, modes: Modes) -> float:

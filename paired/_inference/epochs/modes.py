@@ -40,6 +40,7 @@ class Gaussians(RowForRow):
     """Places in the posterior, one to a row, each with the Gaussian that fits it there."""
 
     shape: Floats  # (places, elements)
+    plane: Bools  # see `in_plane`
     good: Bools  # (places, epochs)
     precision: Floats  # (places, elements, elements)
     jitter: Floats  # (places, cells): the probability of each cell of jitter
@@ -163,8 +164,9 @@ class _Point:
         """`reach` narrows them in the directions that the data leave free."""
         diagonal = self.stiffness / reach**2 + self.rounding * self.curvature.diagonal().T
         jitter = np.exp(self.ln_jitter - self.ln_jitter.max(0))
+        plane = in_plane(self.shapes[ECCENTRICITY], self.prior)
         return Gaussians(
-            self.shapes.T, self.good.T, self.precision(diagonal), (jitter / jitter.sum(0)).T
+            self.shapes.T, plane, self.good.T, self.precision(diagonal), (jitter / jitter.sum(0)).T
         )
 
     def modes(self) -> Modes:
@@ -172,7 +174,7 @@ class _Point:
         fit = LinearFit(self.series, self.shapes, self.weight)
         # A Gaussian in the plane may cover e = 0, and then covers every phase only once.
         e = self.shapes[ECCENTRICITY]
-        blur = in_plane(e, prior) / found.precision[:, ECCENTRICITY, ECCENTRICITY]
+        blur = found.plane / found.precision[:, ECCENTRICITY, ECCENTRICITY]
         ln_evidence = (
             fit.ln_likelihood(prior, fit.a, fit.b)
             + ln_shape_density(prior, self.shapes)

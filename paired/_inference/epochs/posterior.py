@@ -9,7 +9,7 @@ from paired._core.arrays import Bools, Floats, Ints
 from paired._core.epochs import PERCENTILES, Elements, Epochs
 from paired._inference.epochs.candidates import find_modes
 from paired._inference.epochs.constancy import visits
-from paired._inference.epochs.sampling import Sampler, resample, shares
+from paired._inference.epochs.sampling import Sampler, first_round, resample
 from paired._model.epoch_likelihood import (
     ECCENTRICITY,
     FREQUENCY,
@@ -24,7 +24,7 @@ from paired._model.kepler import mass_function, mean_anomaly_at, unit_velocity
 
 _EFFORT = 120  # the independent samples that a row of a table rests on
 _SPARSE = 3  # degrees of freedom
-_FIRST_ROUND = {False: (400, 20), True: (1200, 3000)}  # trials near the modes, and from the prior
+_FIRST_ROUND = {False: (360, 16), True: (1200, 3000)}  # trials near the modes, and from the prior
 _ROUNDS, _EFFICIENT = 8, 0.12
 _EXPOSURE = 0.02  # days: velocities closer in time than this are one measurement
 _CYCLE_SHARE = 1 / 12  # of the shortest period, likewise
@@ -53,7 +53,7 @@ class EpochPosterior:
         # With few epochs the modes are too many to list, and the prior's draws find them.
         sparse = self.series.freedom < _SPARSE
         count, self._blind = _FIRST_ROUND[sparse]
-        self.sampler.add(self.modes, shares(self.modes), count, self._blind, self._searched)
+        self.sampler.add(*first_round(self.modes), count, self._blind, self._searched)
         # Where the Gaussians fit badly, their trials may have missed a part of the posterior.
         fits_badly = self.sampler.effective < _EFFICIENT * count and not sparse
         self.draw_more(_EFFORT * (2 if fits_badly else 1))
@@ -133,7 +133,7 @@ class EpochPosterior:
             drawn = drawn[self._fits]
         frequency = drawn.shape[:, FREQUENCY]
         of_drawn = self._count_near(1 / frequency, frequency)
-        enough = 0.9 * of_drawn.max()
+        enough = 0.95 * of_drawn.max()
         of_modes = self._count_near(1 / modes.shape[:, FREQUENCY], frequency)
         plausible = (of_modes >= enough) & (modes.ln_evidence > modes.ln_evidence.max() - 4)
         score = np.where(plausible, modes.ln_evidence + 20 * of_modes / of_drawn.max(), -np.inf)

@@ -5,14 +5,14 @@ when epochs are few. Each is weighed against the mixture of all these, so aliase
 probability by their evidence. While a few trials hold most of the weight, more are drawn near them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.special import gammaln
 
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.stars import RowForRow
-from paired._inference.epochs.modes import Gaussians, Modes, displaced, gaussians_near, in_plane
+from paired._inference.epochs.modes import Gaussians, Modes, displaced, gaussians_near
 from paired._model.epoch_likelihood import (
     ECCENTRICITY,
     FREQUENCY,
@@ -30,6 +30,7 @@ _TAILS = 4  # degrees of freedom of Student's t
 _WINDOW = 12.0  # standard deviations of frequency, beyond which a mode draws nothing
 _BLOCK = 1 << 15  # elements of an array that stays in the processor's cache
 _FEWEST = 16  # trials that may share the weight
+_LEAST_SHARE, _COMPARED = 1e-3, 24
 _FLATTENING = 0.6  # the power of the evidence by which modes share the trials
 
 
@@ -64,9 +65,7 @@ class Sampler:
         used = counts > 0
         modes = modes[used]
         choice, blind_choice = self._number(modes.good), self._number(blind_good)
-        mixture = _Mixture(
-            self.series, self.prior, modes, choice, counts[used], blind, blind_choice
-        )
+        mixture = _Mixture(self.series, modes, choice, counts[used], blind, blind_choice)
         new = self._evaluate(*mixture.draw(self.prior, self.rng))
         if self._parts:
             self._density += mixture.density(self.trials)
@@ -136,9 +135,42 @@ def _clipped(weight: Floats) -> Floats:
     return np.minimum(weight, max(np.partition(weight, -_FEWEST)[-_FEWEST], 1e-9))
 
 
-def shares(modes: Modes) -> Floats:
-    """How the first trials are shared out. Laplace's evidence is rough, so it counts for less."""
-    return np.exp(_FLATTENING * (modes.ln_evidence - modes.ln_evidence.max()))
+def first_round(modes: Modes) -> tuple[Gaussians, Floats]:
+    """Where the first trials are drawn, and in what shares.
+
+    Laplace's evidence is rough, so it counts for less than it says.
+    """
+    share = np.exp(_FLATTENING * (modes.ln_evidence - modes.ln_evidence.max()))
+    rows = np.argsort(-share)[: np.count_nonzero(share > _LEAST_SHARE)]
+    rows = rows[~_repeated(modes, rows)]
+    peaks = Gaussians(*(getattr(modes, field.name)[rows] for field in fields(Gaussians)))
+    share = share[rows]
+    # A prior that is even in e has a cusp at the middle of the plane, which no Gaussian there has.
+    e, stiffness = peaks.shape[:, ECCENTRICITY], peaks.precision[:, ECCENTRICITY, ECCENTRICITY]
+    of_cusp = share * peaks.plane * np.exp(-e * e * stiffness / 5) / 2
+    if not (near := of_cusp > max(_LEAST_SHARE, 0.02 * share.sum())).any():
+        return peaks, share
+    cusps = peaks[near]
+    shape, precision = cusps.shape, cusps.precision * np.eye(peaks.shape.shape[1])
+    lean = cusps.precision[:, FREQUENCY, ECCENTRICITY] / precision[:, FREQUENCY, FREQUENCY]
+    shape[:, FREQUENCY] += lean * e[near]
+    shape[:, ECCENTRICITY] = 0.25 / np.sqrt(stiffness[near])
+    precision[:, ECCENTRICITY, ECCENTRICITY] *= 12
+    precision[:, PHASE, PHASE] = 8
+    cusps = replace(cusps, plane=~cusps.plane, precision=precision)
+    return Gaussians.joined([peaks, cusps]), np.append(share, of_cusp[near])
+
+
+def _repeated(modes: Modes, rows: Ints) -> Bools:
+    """Which of these modes have come to the same peak as one of the first few before them."""
+    first = rows[:_COMPARED]
+    offset = modes.shape[rows] - modes.shape[first, None]  # (first, rows, elements)
+    offset[..., PHASE] -= np.rint(offset[..., PHASE])
+    same = ((offset @ modes.precision[first]) * offset).sum(2) < 0.5
+    same &= modes.round[rows] == modes.round[first, None]
+    if not modes.good.all():
+        same &= (modes.good[rows] == modes.good[first, None]).all(2)
+    return np.triu(same, 1).any(0)
 
 
 class _Mixture:
@@ -147,7 +179,6 @@ class _Mixture:
     def __init__(
         self,
         series: Series,
-        prior: EpochPrior,
         modes: Gaussians,
         choice: Ints,
         counts: Floats,
@@ -156,7 +187,7 @@ class _Mixture:
     ) -> None:
         self.series, self.centre, self.choice, self.counts = series, modes.shape, choice, counts
         self.blind, self.blind_choice = blind // len(blind_choice), blind_choice
-        self.plane = in_plane(modes.shape[:, ECCENTRICITY], prior)
+        self.plane = modes.plane
         self.root = np.linalg.cholesky(modes.precision)  # L, with L Lᵀ the precision
         self.spread = np.linalg.inv(self.root)
         self.window = _WINDOW * np.sqrt((self.spread[:, :, FREQUENCY] ** 2).sum(1))
