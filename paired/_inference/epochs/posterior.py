@@ -27,7 +27,7 @@ _SPARSE = 3  # degrees of freedom
 _FIRST_ROUND = {False: (360, 16), True: (1200, 3000)}  # trials near the modes, and from the prior
 _ROUNDS, _EFFICIENT = 8, 0.12
 _EXPOSURE = 0.02  # days: velocities closer in time than this are one measurement
-_CYCLE_SHARE = 1 / 12  # of the shortest period, likewise
+_CYCLE_SHARE = 1 / 12  # of the shortest period, or of the span, likewise
 _TOLERANCE, _CYCLES, _LOOSEST = 0.01, 0.1, 0.1  # of a period that is right: see `tolerance`
 _LOOSE = 0.5  # of the scatter: an orbit that needs so much jitter is no fit
 _FEWEST_TO_DRIFT = 4
@@ -74,7 +74,8 @@ class EpochPosterior:
 
     def _series_of(self, epochs: Epochs) -> Series:
         """The epochs about their middle, with each run of exposures as one."""
-        visit = visits(epochs, min(_EXPOSURE, _CYCLE_SHARE * self.prior.periods[0]))
+        shortest = min(self.prior.periods[0], np.ptp(epochs.time))
+        visit = visits(epochs, min(_EXPOSURE, _CYCLE_SHARE * shortest))
         weight = epochs.error**-2.0
         total = np.bincount(visit, weight)
         self.origin = (epochs.time.min() + epochs.time.max()) / 2

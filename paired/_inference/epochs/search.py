@@ -188,10 +188,15 @@ def _circle(turns: Floats) -> np.ndarray:
 
 
 def _least(values: np.ndarray, count: int) -> Ints:
-    """Where the least `count` values are, in order of place; with any that tie."""
+    """Where the least `count` values are, in order of place."""
     if len(values) <= count:
         return np.arange(len(values))
-    return np.flatnonzero(values <= np.partition(values, count - 1)[count - 1])[: 2 * count]
+    places = np.arange(0)
+    if len(values) > 20 * count > 1000:  # a cut from a sample saves most of the partition
+        places = np.flatnonzero(values <= np.partition(values[::7], count // 4)[count // 4])
+    if len(places) < count:
+        places = np.arange(len(values))
+    return np.sort(places[np.argpartition(values[places], count - 1)[:count]])
 
 
 @cache
