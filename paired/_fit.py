@@ -17,7 +17,7 @@ from paired._core.errors import InputError
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._inference.samples import SAMPLES
-from paired._model.epoch_prior import UNKNOWN_PRIMARY
+from paired._model.calibration import UNKNOWN_PRIMARY
 from paired._model.grids import PERCENTILES
 from paired._model.kepler import semimajor_axis_of
 from paired._model.prior import OrbitPrior

@@ -15,7 +15,8 @@ from paired._core.flags import Flag
 from paired._core.stars import Verdict
 from paired._inference.epochs.posterior import EpochPosterior
 from paired._inference.epochs.stars import LIMITS, can_be_fitted, record, screen_stars
-from paired._model.epoch_prior import UNKNOWN_PRIMARY, epoch_prior
+from paired._model.calibration import UNKNOWN_PRIMARY
+from paired._model.epoch_prior import epoch_prior
 from paired._model.kepler import mass_ratio_of, semimajor_axis_of
 from paired._model.prior import Range
 from paired._results.orbits import WORDS, YEAR, element_values

@@ -113,8 +113,10 @@ class OrbitsTask(Task):
     choices: Choices
     layout: EpochLayout | None = None
     origin: EpochLayout | None = None  # of the user's table, if its epochs have been regrouped
+    is_all: bool = False  # whether `add_results` is given every star at once
     summary: ClassVar[type[Counts]] = OrbitSummary
     activity: ClassVar[str] = "Fitting"
+    cost: ClassVar[int] = 10
 
     @classmethod
     def of(cls, options: Options) -> Self:
@@ -160,17 +162,14 @@ class OrbitsTask(Task):
         opened = task.open(table)
         with progress_bar(len(opened.first_rows), self.activity) as bar:
             result = task._fitted(table, opened, bar.update)
-        too_large = np.asarray(result[FLAGS_COLUMN]) & Flag.SEARCH_TOO_LARGE != 0
-        if too_large.any() and too_large.all():
-            raise InputError(f"No orbit can be searched for. {LIMITS}")
-        _warn_of_limits(result)
+        _check_limits(result, is_all=True)
         return result, opened.first_rows
 
     def add_results(self, table: Table) -> Table:
         """A row for each of the table's stars."""
         task = self.for_table(table)
         result = task._fitted(table, task.open(table), int)
-        _warn_of_limits(result)
+        _check_limits(result, self.is_all)
         return result
 
     def _fitted(self, table: Table, opened: OpenEpochs, advance: Callable[[int], object]) -> Table:
@@ -194,8 +193,11 @@ class OrbitsTask(Task):
         return {**self.settings.record_of_prior, "floor": self.floor, **layout.record}
 
 
-def _warn_of_limits(result: Table) -> None:
-    if np.any(np.asarray(result[FLAGS_COLUMN]) & Flag.SEARCH_TOO_LARGE):
+def _check_limits(result: Table, is_all: bool) -> None:
+    too_large = np.asarray(result[FLAGS_COLUMN]) & Flag.SEARCH_TOO_LARGE != 0
+    if too_large.any():
+        if is_all and too_large.all():
+            raise InputError(f"No orbit can be searched for. {LIMITS}")
         warn(f"Some stars have no orbit, and the flag SEARCH_TOO_LARGE. {LIMITS}")
 
 

@@ -236,6 +236,7 @@ class Task:
     settings: Settings
     summary: ClassVar[type[Counts]] = Summary
     activity: ClassVar[str] = "Annotating"
+    cost: ClassVar[int] = 1  # of a row: the dearer, the smaller a run that can be resumed
 
     @classmethod
     def of(cls, options: Options) -> Self:

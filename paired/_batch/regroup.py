@@ -79,7 +79,8 @@ def regroup(
         spilt.unlink(missing_ok=True)
         count = min(size, len(stars) - number * size)
         files.append(InputFile(spilt.with_suffix(".parquet"), f"{folder.name}/{number}", count))
-    return replace(task, layout=EpochLayout(names, _KM_S), origin=first.layout), files
+    layout = EpochLayout(names, _KM_S)
+    return replace(task, layout=layout, origin=first.layout, is_all=len(files) == 1), files
 
 
 def chunks_of_epochs(

@@ -69,7 +69,7 @@ def run_files(
     task = task.with_notes(_is_within(paths, MOST_NOTED_ROWS))
     cluster = None if workers is None and scheduler is None else (workers, scheduler)
     is_one_table = len(paths) == 1 and not (store.as_folder or chunk_rows or cluster)
-    if is_one_table and _is_within(paths, MOST_ROWS):
+    if is_one_table and _is_within(paths, MOST_ROWS, task.cost):
         table = task(_files.read_table(paths[0]))
         _files.write_table(table, output, overwrite=overwrite)
         return Result(task.summary.of(table), table)
@@ -106,11 +106,14 @@ def _with_hint(message: str, store: Store) -> str:
     return message + hint if store.has_parts else message
 
 
-def _is_within(paths: list[Path], rows: int) -> bool:
+def _is_within(paths: list[Path], rows: int, cost: int = 1) -> bool:
     """Whether the inputs are small on the disk, and state no more than so many rows."""
     files = [path for path in paths if path.is_file()]  # not a pipe, which can be read only once
     size = sum(path.stat().st_size * (10 if is_compressed(path) else 1) for path in files)
-    return size < _SMALL_BYTES and sum(_files.count_rows(path) or 0 for path in files) <= rows
+    return (
+        size * cost < _SMALL_BYTES
+        and sum(_files.count_rows(path) or 0 for path in files) * cost <= rows
+    )
 
 
 def _complete(

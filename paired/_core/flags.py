@@ -77,7 +77,7 @@ class Flag(IntFlag):
     DRIFT = 1 << 28
     """The epoch velocities drift one way with no turn: the period is longer than they show."""
     EPOCHS_SET_ASIDE = 1 << 29
-    """Some epochs have a blank, a filler or an impossible value, and were not used."""
+    """Some epochs have a blank, a filler or an impossible value, or repeat, and were not used."""
     UNDER_FLOOR = 1 << 30
     """The epochs vary by more than their errors, but not clearly by more than the floor."""
     ACTIVE_STAR = 1 << 32

@@ -203,3 +203,13 @@ Of 8 real stars of known nature whose excess is all an outlier's, 6 are binaries
 
 FAINT_BLIND_SHARE = 0.5
 """The share of orbits that a faint star's error is taken not to show at all."""
+
+# Orbits from epochs. All are judgements.
+UNKNOWN_PRIMARY = (1.0, 0.5)
+"""The mass of a star of which nothing is known, in the Sun's, and the width of its logarithm."""
+PLANET_SHARE, PLANET_MASS_RATIOS = 0.02, (1e-8, 5e-3)
+"""Precise epochs show companions lighter than `OrbitPrior` has. They are even in ln mass."""
+LN_SPEED_RATIO = (0.2, 0.7)
+"""The mean and width of ln (K2 / K1): stars whose lines both show have like masses."""
+BAD_EPOCH_SHARE = 0.005
+"""Small enough that one bad epoch is preferred to a jitter only beyond about 4σ."""

@@ -16,6 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from paired._core.arrays import Bools, Floats, Ints
+from paired._model.calibration import BAD_EPOCH_SHARE, LN_SPEED_RATIO
 from paired._model.epoch_prior import EpochPrior, speed_unit
 from paired._model.kepler import true_anomaly
 
@@ -24,8 +25,6 @@ Shapes: TypeAlias = Floats
 FREQUENCY, ECCENTRICITY, PHASE, LN_RATIO = range(4)
 # cycles a day; e; turns since periastron at time 0; ln (K2 / K1)
 
-LN_RATIO_PRIOR = (0.2, 0.7)  # mean and width: stars whose lines both show have like masses
-_BAD_SHARE = 0.005  # of the epochs
 _TYPICAL_SPEED = 0.5  # reduced; it only steadies A and B, and is divided out again
 _SINGLE_PRECISION_RANGE = 500.0  # errors: rounding stays far below an error
 _LN_TWO_PI = np.log(2 * np.pi)
@@ -79,7 +78,7 @@ class Series:
     def ln_bad_density(self) -> Floats:
         """Of each epoch, that it is bad and lies where it does: Cauchy's, wider than the curve."""
         width = 3 * np.median(np.abs(self.velocity)) + 10 * self.error
-        return np.log(_BAD_SHARE / (np.pi * width * (1 + (self.velocity / width) ** 2)))
+        return np.log(BAD_EPOCH_SHARE / (np.pi * width * (1 + (self.velocity / width) ** 2)))
 
     def jitter_at(self, level: Floats) -> Floats:
         """The jitter in km/s. Its prior is half of Cauchy's, as wide as half of an error."""
@@ -133,7 +132,7 @@ def ln_ratio_density(shapes: Shapes) -> Floats | float:
     """The prior of ln (K2 / K1), if there is one."""
     if len(shapes) <= LN_RATIO:
         return 0.0
-    mean, width = LN_RATIO_PRIOR
+    mean, width = LN_SPEED_RATIO
     return -(((shapes[LN_RATIO] - mean) / width) ** 2 + _LN_TWO_PI) / 2 - np.log(width)
 
 

@@ -9,15 +9,10 @@ from scipy.special import ndtri
 
 from paired._core.arrays import Bools, Floats
 from paired._core.stars import RowForRow
+from paired._model.calibration import PLANET_MASS_RATIOS, PLANET_SHARE, UNKNOWN_PRIMARY
 from paired._model.kepler import circular_speed, mass_function
 from paired._model.prior import ORBIT_DIMENSIONS, OrbitPrior, Range
 
-UNKNOWN_PRIMARY = (1.0, 0.5)
-"""The mass of a star of which nothing is known, in the Sun's, and the width of its logarithm."""
-
-# Gaia's summaries show no companion lighter than a giant planet, so `OrbitPrior` has none. Precise
-# epochs do. They get this share, even in ln mass down to a moon's.
-_PLANETS, _PLANET_RATIOS = 0.02, (1e-8, 5e-3)
 _LN_SPEEDS = np.linspace(-22, 8, 1201)  # of ln `reduced speed`
 _LEAST_DENSITY = 1e-12
 _DRAWS, _TILTS = 1 << 16, 256
@@ -61,11 +56,11 @@ class EpochPrior:
         uniform = np.broadcast_to(count * _GOLDEN % 1, (ORBIT_DIMENSIONS, _DRAWS))
         sin_inclination = np.maximum(prior._orbits(uniform).sin_inclination, 1e-9)
         primary = mass * np.exp(ln_mass_width * ndtri(count * _SILVER % 1))
-        planets = 0 if prior.mass_ratio or not prior.substellar else _PLANETS
+        planets = 0 if prior.mass_ratio or not prior.substellar else PLANET_SHARE
         share = (count / _DRAWS - planets) / (1 - planets)
         companions, is_planet = prior._companions(share.clip(0), primary), share < 0
         ratio, luminous = companions.mass_ratio, companions.main_sequence & ~is_planet
-        ratio[is_planet] = np.geomspace(*_PLANET_RATIOS, np.count_nonzero(is_planet))
+        ratio[is_planet] = np.geomspace(*PLANET_MASS_RATIOS, np.count_nonzero(is_planet))
         ln_speed = np.log(sin_inclination * circular_speed(primary, ratio, _ONE) / speed_unit(_ONE))
         order = np.argsort(ln_speed)
         self._ln_speeds = ln_speed[order]

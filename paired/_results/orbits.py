@@ -98,7 +98,11 @@ def orbit_columns(results: EpochResults, notes: bool) -> dict[str, Column]:
             "stat.likelihood",
         ),
         "epochs_used": (results.used.astype(np.int32), "Usable velocities", count),
-        "epochs_set_aside": (results.set_aside.astype(np.int32), "Blanks and fillers", count),
+        "epochs_set_aside": (
+            results.set_aside.astype(np.int32),
+            "Blanks, fillers and repeats",
+            count,
+        ),
         "epochs_bad": (
             outliers,
             "Usable ones that the fit leaves out",
@@ -143,7 +147,7 @@ class OrbitSummary:
             "with too few epochs": verdict == "unknown",
             WORDS["SEARCH_TOO_LARGE"]: flags & Flag.SEARCH_TOO_LARGE != 0,
             "epochs used": table["epochs_used"],
-            "epochs set aside, as blanks or fillers": table["epochs_set_aside"],
+            "epochs set aside, as blanks, fillers or repeats": table["epochs_set_aside"],
         }
         return cls(len(table), {label: int(np.asarray(n).sum()) for label, n in counts.items()})
 

@@ -60,6 +60,10 @@ def test_the_type_comes_back(epochs, expected, kind, with_ids):
         assert np.asarray(result["star"]).tolist() == ["z", "a", "m"]
 
 
+def test_the_binaries_of_a_result(epochs):
+    assert paired.PairedTable(epochs).orbits().binaries()["star"].tolist() == ["z", "m"]
+
+
 def test_stars_in_a_frames_index(epochs):
     assert paired.orbits(epochs.to_pandas(index="star"))["star"].tolist() == ["z", "a", "m"]
 

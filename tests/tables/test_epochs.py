@@ -83,9 +83,10 @@ def test_fillers_and_blanks_are_set_aside_and_counted(expected):
         *((day, 3, 0), (day, 3, -1), (day, 3, 99.9), (day, 3, blank), (0, 3, 1), (blank, 3, 1)),
     ):
         epochs.add_row(row)
+    epochs.add_row(epochs[0])
     result = paired.orbits(epochs)
     assert_same_orbit(result, expected)
-    assert (result["epochs_used"][0], result["epochs_set_aside"][0]) == (20, 10)
+    assert (result["epochs_used"][0], result["epochs_set_aside"][0]) == (20, 11)
     assert result["paired_flags"][0] == Flag.EPOCHS_SET_ASIDE
 
 
@@ -145,7 +146,7 @@ def test_a_bad_table_is_refused_by_its_cause(change, options, cause):
         ("cls_hd4747.csv", 1, 66, 0.2),
         ("hires_hd4747.vels", 1, 50, 0.3),
         ("orvara_hd159062.dat", 1, 45, 0.05),
-        ("radvel_hd164922.txt", 1, 401, 0.006),
+        ("radvel_hd164922.txt", 1, 400, 0.006),
         ("radvel_k2-24.csv", 1, 32, 0.006),
         ("sophie_tic172900988.rv", 1, 122, 43),
     ],

@@ -10,11 +10,11 @@ import numpy as np
 
 from paired._core.arrays import Bools, Floats
 from paired._core.stars import RowForRow
+from paired._model.calibration import LN_SPEED_RATIO
 from paired._model.epoch_likelihood import (
     ECCENTRICITY,
     FREQUENCY,
     LN_RATIO,
-    LN_RATIO_PRIOR,
     PHASE,
     LinearFit,
     Series,
@@ -243,7 +243,7 @@ def _soft_prior(
         )
     pull[ECCENTRICITY] = centre - shapes[ECCENTRICITY]
     if series.double_lined:
-        pull[LN_RATIO], width[LN_RATIO] = LN_RATIO_PRIOR[0] - shapes[LN_RATIO], LN_RATIO_PRIOR[1]
+        pull[LN_RATIO], width[LN_RATIO] = LN_SPEED_RATIO[0] - shapes[LN_RATIO], LN_SPEED_RATIO[1]
     stiffness = 1 / (width * width)
     return pull * stiffness, stiffness
 

@@ -13,10 +13,10 @@ from scipy.special import gammaln
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.stars import RowForRow
 from paired._inference.epochs.modes import Gaussians, Modes, displaced, gaussians_near
+from paired._model.calibration import LN_SPEED_RATIO
 from paired._model.epoch_likelihood import (
     ECCENTRICITY,
     FREQUENCY,
-    LN_RATIO_PRIOR,
     PHASE,
     LinearFit,
     Series,
@@ -77,7 +77,7 @@ class Sampler:
         ln_weight = ln_posterior - np.log(self._density)
         weight = np.exp(ln_weight - ln_weight.max())
         self.ln_evidence = float(ln_weight.max() + np.log(weight.sum()))
-        self.effective = float(weight.sum() ** 2 / (weight @ weight))
+        self.effective = float(weight.sum() ** 2 / np.square(weight).sum())
         # If a few trials hold the weight, they have it by luck, and the next best are as good.
         self.weight = weight if self.effective > _FEWEST else _clipped(weight)
 
@@ -227,7 +227,7 @@ class _Mixture:
         period = prior.orbits._period_at((np.arange(count) + uniform[0]) / max(count, 1))
         blind = [1 / period, prior.orbits._eccentricity_at(uniform[1], period), uniform[2]]
         if self.series.double_lined:
-            blind.append(rng.normal(*LN_RATIO_PRIOR, count))
+            blind.append(rng.normal(*LN_SPEED_RATIO, count))
         blind_cell = np.searchsorted(np.cumsum(self.blind_jitter)[:-1], uniform[3])
 
         cell = np.append(cell[inside], blind_cell)

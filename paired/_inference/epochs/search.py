@@ -17,6 +17,7 @@ from paired._model.kepler import true_anomaly
 
 _OVERSAMPLING = 4  # frequencies across a peak
 _ROW, _ROWS = 128, 256  # a block of the periodogram, which fits the processor's cache
+_ONE_THREAD = 1 << 18  # multiplications in a matrix product, in OpenBLAS
 _PHASE_BINS = 64
 _TEMPLATES = {0.2: 6, 0.4: 12, 0.58: 16, 0.74: 32, 0.87: 32}  # e, and the phases tried at it
 _SCAN_BLOCK = 256
@@ -174,10 +175,20 @@ def _periodogram(data: _Weighted, first: float, step: float, size: int) -> np.nd
     blocks = []
     for block in range(0, len(starts), _ROWS):
         coarse = _circle(starts[block : block + _ROWS, None] * data.time)
-        sums = [(coarse * row).view(np.float32) @ fine for row in data.rows[:-1]]
-        sums.append((coarse * coarse * data.rows[-1]).view(np.float32) @ fine_twice)
+        sums = [_product((coarse * row).view(np.float32), fine) for row in data.rows[:-1]]
+        sums.append(_product((coarse * coarse * data.rows[-1]).view(np.float32), fine_twice))
         blocks.append(_unexplained(sums, 1e-3).ravel())
     return np.concatenate(blocks)[:size]
+
+
+def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """left @ right, in strips too small for BLAS to wake its threads, whose waiting burns CPU."""
+    rows, columns = left.shape[-2], right.shape[-1]
+    strip = max(_ONE_THREAD // (left.shape[-1] * columns), 8)
+    product = np.empty((2, rows, columns), np.float32)  # real and imaginary
+    for start in range(0, rows, strip):
+        np.matmul(left[..., start : start + strip, :], right, out=product[:, start : start + strip])
+    return product
 
 
 def _circle(turns: Floats) -> np.ndarray:
@@ -227,7 +238,9 @@ def _scan(data: _Weighted, frequency: Floats, power: float) -> np.ndarray:
             .reshape(_PHASE_BINS, width)
             for row in data.rows[:-1]
         ]
-        total = sum(part * row.sum() for part, row in zip(folded[1:], data.rows[1:-1], strict=True))
-        cost = _unexplained([*(once @ part for part in folded), twice @ total], 3e-3)
+        total = np.einsum("g,gbf->bf", data.rows[1:-1].sum(1), folded[1:])
+        cost = _unexplained(
+            [*(_product(once, part) for part in folded), _product(twice, total)], 3e-3
+        )
         blocks.append((cost + np.float32(data.noise)) * handicap)
     return np.hstack(blocks)

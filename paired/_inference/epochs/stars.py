@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from paired._core.arrays import Bools, Floats, Ints
+from paired._core.arrays import Bools, Floats
 from paired._core.epochs import PERCENTILES, Elements, EpochResults, Epochs
 from paired._core.flags import Flag
 from paired._core.stars import Verdict
@@ -25,11 +25,12 @@ _SURE = 0.5  # `prob_period`, below which the period is called open
 _DECISIVE = 9.0  # ln of a Bayes factor
 
 
-def in_order(epochs: Epochs) -> Ints:
-    """The usable rows, in an order that does not depend on the one that they came in."""
-    rows = np.flatnonzero(epochs.usable)
-    keys = (epochs.error, epochs.velocity, epochs.time, epochs.secondary, epochs.instrument)
-    return rows[np.lexsort([key[rows] for key in (*keys, epochs.star)])]
+def in_order(epochs: Epochs) -> Epochs:
+    """The usable epochs, each only once, in an order that does not depend on the one given."""
+    epochs = epochs[epochs.usable]
+    names = ("error", "velocity", "time", "secondary", "instrument", "star")
+    epochs = epochs[np.lexsort([getattr(epochs, name) for name in names])]
+    return epochs[starts(*vars(epochs).values())]
 
 
 def screen_stars(
@@ -37,7 +38,7 @@ def screen_stars(
 ) -> tuple[EpochResults, Epochs]:
     """Results with no orbits yet, and the usable epochs in order."""
     given = np.bincount(epochs.star, minlength=count)
-    epochs = epochs[in_order(epochs)]
+    epochs = in_order(epochs)
     used = np.bincount(epochs.star, minlength=count)
     span, edges = np.full(count, np.nan), np.flatnonzero(starts(epochs.star))
     if len(edges):

@@ -169,3 +169,18 @@ def test_real_orbits_are_found(real_data):
     few = paired.orbits(thinned(epochs, 20, np.random.default_rng(0)))
     right, of_sure, _ = recovery(few, *known)
     assert right >= 0.8 and of_sure >= 0.88
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_series_that_varies_gets_finite_values(seed):
+    rng = np.random.default_rng(seed)
+    count, error = rng.choice([2, 3, 4, 6, 10, 30]), 10 ** rng.uniform(-5, 1)
+    orbit = {"period": 10 ** rng.uniform(-0.5, 5), "eccentricity": rng.uniform(0, 0.9)}
+    epochs = series(count, seed=seed, error=error, span=10 ** rng.uniform(-2, 4), **orbit)
+    epochs["radial_velocity"][0] += 300 * error
+    epochs["component"] = 1 + (rng.random(count) < rng.choice([0, 0.5]))
+    star = fitted(epochs, floor=0)
+    optional = ("orbit_drift", "orbit_semiamp2", "orbit_mass_ratio")
+    values = [star[name] for name in star.colnames if "orbit_" in name and name not in optional]
+    assert np.isfinite(np.ma.filled(np.ma.array(values), np.nan)).all()
+    assert star["orbit_period_p5"] <= star["orbit_period_p50"] <= star["orbit_period_p95"]
