@@ -175,7 +175,8 @@ class PairedMixin:
         if VERDICT_COLUMN in scored.colnames:
             in_doubt = has_verdict(scored, Verdict.DOUBTFUL)
             # Some of those have an excess only by the paper's method.
-            excused = in_doubt & (read_numbers(scored["rv_pval"], "rv_pval") < below)
+            papers = "rv_pval" if "rv_pval" in scored.colnames else name  # `orbits` gives none
+            excused = in_doubt & (read_numbers(scored[papers], papers) < below)
             chosen = chosen | excused if doubtful else chosen & ~in_doubt
         return scored[chosen]
 
