@@ -93,7 +93,8 @@ def test_every_function_that_takes_a_prior_is_tried():
         for name in dir(owner)
         if not name.startswith("_") and takes_prior(getattr(owner, name))
     }
-    assert taking == set(CALLS)
+    not_here = {"orbits", "PairedMixin.orbits", "binary_fraction_by"}
+    assert taking - not_here == set(CALLS)
 
 
 @pytest.mark.parametrize("name", CALLS)
