@@ -213,12 +213,13 @@ def _measure(stars: GaiaView, k: Floats, paper_flagged: str) -> Iterator[Measure
     flagged = p < CANDIDATE_PVALUE
     has_verdicts = VERDICT_COLUMN in stars.table.colnames
     beside_paper = "" if has_verdicts else paper_flagged
-    yield _share("flagged (p < 0.001)", found.binary | found.doubtful, beside_paper)
+    yield _share("flagged (p < 0.001)", found.pvalue < CANDIDATE_PVALUE, beside_paper)
     if has_verdicts:
         yield _share("binary", found.binary)
     if (faint := read_flags(stars.table) & Flag.FAINT_METHOD > 0).any():
         yield _share("  without those on the faint method", found.binary[~faint])
     if has_verdicts:
+        yield _share("doubtful", found.doubtful)
         yield _share("flagged by the paper's rv_pval", flagged, paper_flagged)
 
     percentiles = np.array([stars[f"rv_semiamp_p{share}"] for share in PERCENTILES])

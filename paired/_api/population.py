@@ -15,6 +15,7 @@ from paired._api.sample import Files, Sample, SampleTask
 from paired._api.simulation import PAPER_POPULATION, PAPER_SYSTEMS, simulation_prior
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import InputError, warn
+from paired._core.flags import Flag
 from paired._core.gaia import is_partly_resolved
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
@@ -329,6 +330,7 @@ class FractionQuestion:
             noise_factor=mixture.noise_factor,
             spread_factor=mixture.spread_factor,
             by_period=_period_table(found),
+            untested=int(np.count_nonzero(sample.flags & Flag.ACTIVITY_UNTESTED)),
         )
 
 

@@ -11,13 +11,13 @@ from paired._core.flags import Flag, bits
 from paired._core.gaia import MIN_TRANSITS, Release, usable_transits
 from paired._core.settings import Settings
 from paired._core.stars import Evidence, Stars
+from paired._model import calibration
 from paired._model.likelihood import least_shape, scatter_of_range
 from paired._model.tail import log10_pvalue
 from paired._noise import NoiseEstimate, look_up, own_noise
 from paired._noise.own import epoch_noise, ln_epoch_ratio, stretch_quiet_half
 
 _MOST_AMPLITUDE = 2000.0  # km/s: Gaia searches ±1000
-_RANGE_ERROR = 0.1  # in ln: how much less sure a range is than a scatter
 _ROUNDING_STEPS = (0.001, 0.01)  # km/s
 
 
@@ -91,7 +91,7 @@ def weigh_all(
     ln_sigma[rows] = np.fmax(
         prior.ln_sigma[rows], _least_noise(stars[rows], scatter, tested[rows]) + own.epoch_bias
     )
-    ln_sigma_err[rows] = np.hypot(prior[rows].error(settings.spread), _RANGE_ERROR)
+    ln_sigma_err[rows] = np.hypot(prior[rows].error(settings.spread), calibration.RANGE_ERROR)
 
     # As the table will hold them, so that K can be worked out again from it.
     error, ln_sigma, ln_sigma_err = (

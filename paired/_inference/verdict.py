@@ -24,16 +24,7 @@ from paired._model.likelihood import expected_range
 from paired._model.prior import DEFAULT_PRIOR
 from paired._model.ruwe import possible_ruwe
 from paired._model.tail import log10_pvalue
-from paired._noise.own import HOT_COLOUR, is_faint
-
-# Too luminous for a dwarf and too blue for a giant: most such stars are hot ones behind dust.
-_REDDENED_COLOUR, _REDDENED_MAGNITUDE = 1.0, 2.0
-_HOT_TEMPERATURE = 7000.0
-_YOUNG_COLOUR, _YOUNG_MAGNITUDE = 1.1, 4.0
-# Absolute G by colour, 1 mag above the main sequence, where not even a twin can lift a dwarf.
-_ABOVE_DWARFS = ((1.1, 1.5, 2.0, 3.0, 4.0, 5.0), (4.8, 6.0, 7.5, 10.2, 12.5, 14.3))
-_FEWEST_TO_CLIP = 5  # transits: with fewer, none can lie far outside the quartiles
-_WIDEST_UNCLIPPED = 10.0  # σ: a lone transit that made a wider range would have been set aside
+from paired._noise.own import is_faint
 
 _MAY_PULSATE = Flag.COOL_GIANT | Flag.DWARF_OR_GIANT_UNKNOWN
 _HAS_ALLOWANCE = sum(calibration.ALLOWANCES) | _MAY_PULSATE | Flag.PARTLY_RESOLVED
@@ -42,11 +33,13 @@ _ALWAYS_DOUBTFUL = Flag.ROUNDED_ERROR | Flag.AMBIGUOUS_MATCH | Flag.ONE_TRANSIT
 
 def spectrum_flags(stars: Stars) -> np.ndarray:
     """Cautions for faint stars and broad lines."""
-    reddened = (stars.bp_rp < _REDDENED_COLOUR) & (stars.parallax > 0)
+    reddened = (stars.bp_rp < calibration.GIANT_COLOURS[0]) & (stars.parallax > 0)
     rows = np.flatnonzero(reddened)
-    reddened[rows] = absolute_magnitude(stars.g[rows], stars.parallax[rows]) < _REDDENED_MAGNITUDE
-    broad = (stars.bp_rp < HOT_COLOUR) | reddened
-    broad |= (stars.template_teff >= _HOT_TEMPERATURE) & (stars.template_teff < np.inf)
+    reddened[rows] = (
+        absolute_magnitude(stars.g[rows], stars.parallax[rows]) < calibration.REDDENED_MAGNITUDE
+    )
+    broad = (stars.bp_rp < calibration.HOT_COLOUR) | reddened
+    broad |= (stars.template_teff >= calibration.HOT_TEMPERATURE) & (stars.template_teff < np.inf)
     broad |= (stars.vbroad >= calibration.FAST_ROTATION) & (stars.vbroad < np.inf)
     return bits(is_faint(stars), Flag.FAINT_METHOD) | bits(broad, Flag.HOT_OR_FAST_ROTATOR)
 
@@ -71,9 +64,9 @@ def _is_significant(stars: Evidence) -> Bools:
 def youth_flags(stars: Stars) -> np.ndarray:
     """A caution for cool stars that are too luminous for dwarfs and too dim for giants."""
     absolute = absolute_magnitude(stars.g, stars.parallax)
-    young = (stars.bp_rp > _YOUNG_COLOUR) & (absolute > _YOUNG_MAGNITUDE)
+    young = (stars.bp_rp > calibration.YOUNG_COLOUR) & (absolute > calibration.YOUNG_MAGNITUDE)
     rows = np.flatnonzero(young)
-    young[rows] = absolute[rows] < np.interp(stars.bp_rp[rows], *_ABOVE_DWARFS)
+    young[rows] = absolute[rows] < np.interp(stars.bp_rp[rows], *calibration.ABOVE_DWARFS)
     return bits(young, Flag.YOUNG_STAR)
 
 
@@ -99,7 +92,9 @@ class Rivals(RowForRow):
     @classmethod
     def of(cls, stars: Stars, ln_sigma: Floats, flags: np.ndarray, tested: Bools) -> Self:
         """Of scored stars. `tested` is whether the noise is that of Gaia's χ² test."""
-        rows = np.flatnonzero((flags & _HAS_ALLOWANCE != 0) | (stars.bp_rp < HOT_COLOUR))
+        rows = np.flatnonzero(
+            (flags & _HAS_ALLOWANCE != 0) | (stars.bp_rp < calibration.HOT_COLOUR)
+        )
         most = np.zeros(len(stars))
         most[rows] = _most_by_cautions(stars[rows], ln_sigma[rows], flags[rows], tested[rows])
 
@@ -129,7 +124,7 @@ def _most_by_cautions(stars: Stars, ln_sigma: Floats, flags: np.ndarray, tested:
     pulsation = np.where(
         flags & _MAY_PULSATE != 0,
         np.interp(stars.bp_rp, *calibration.GIANT_PULSATION),
-        calibration.HOT_PULSATION * (stars.bp_rp < HOT_COLOUR),
+        calibration.HOT_PULSATION * (stars.bp_rp < calibration.HOT_COLOUR),
     )
     is_resolved = flags & Flag.PARTLY_RESOLVED != 0
     pull = np.where(is_resolved, np.interp(stars.multi_peak, *calibration.SECOND_IMAGE), 0)
@@ -176,5 +171,5 @@ def _may_be_one_transit(significant: Evidence) -> Bools:
     others = (n - 1) * significant.variance / sigma**2 - lone
     are_quiet = others < n - 2 + 2 * np.sqrt(2 * (n - 2))
     return ~(significant.faint | significant.outlier) & (
-        (n < _FEWEST_TO_CLIP) | ((span < _WIDEST_UNCLIPPED) & are_quiet)
+        (n < calibration.FEWEST_TO_CLIP) | ((span < calibration.WIDEST_UNCLIPPED) & are_quiet)
     )

@@ -14,8 +14,6 @@ from paired._core.stars import Jitter, RowForRow, Stars
 from paired._model import calibration
 from paired._model.stellar import mass_by_colour, radius_of
 
-_GIANT = (0.95, 2.5)  # redder and more luminous than this is evolved; so is anything above 0
-_DIMMEST_PULSATOR = 3.5  # absolute G, at the foot of the instability strip
 _EQUATOR_SPEED = 50.6 * np.pi / 4  # km/s: the Sun's if it turned in a day, at the mean sin i
 _MOST_ROTATION = 700.0  # km/s; more is a filler
 _DRAWN = ((0.021, 0.06), (0.1, 0.3))
@@ -104,14 +102,16 @@ def rotation_speed(stars: Stars) -> Floats:
 def is_evolved(stars: Stars) -> Bools:
     """Whether a star is surely a giant."""
     absolute = absolute_magnitude(stars.g, stars.parallax)
-    return (stars.parallax > 0) & (absolute < np.where(stars.bp_rp > _GIANT[0], _GIANT[1], 0))
+    return (stars.parallax > 0) & (
+        absolute < np.where(stars.bp_rp > calibration.EVOLVED[0], calibration.EVOLVED[1], 0)
+    )
 
 
 def can_pulsate(stars: Stars) -> Bools:
     """Whether a star could lie in the instability strip, behind any dust."""
     coolest_template, reddest_giant, reddest_dwarf = calibration.COOLEST_PULSATOR
     is_dim = (stars.parallax > 0) & (
-        absolute_magnitude(stars.g, stars.parallax) > _DIMMEST_PULSATOR
+        absolute_magnitude(stars.g, stars.parallax) > calibration.DIMMEST_PULSATOR
     )
     has_template = (stars.template_teff > 2000) & (stars.template_teff < np.inf)
     is_warm = np.where(

@@ -114,6 +114,63 @@ PUBLISHED_RATIO_ERROR = 0.05
 INNER_PAIR_LIKELIHOOD = 0.03
 """Of more scatter than a published orbit makes, from the peak: a closer pair may make it."""
 
+# One bad transit.
+
+NOISE_ALONE = 1.5
+"""† Up to this many times a single star's range, simulated epochs are nearly normal."""
+
+RANGE_ERROR = 0.1
+"""In ln: how much less sure a scatter is if it comes from the range. A judgement."""
+
+FEWEST_TO_CLIP = 5
+"""With fewer transits, none can lie far outside the quartiles."""
+
+WIDEST_UNCLIPPED = 10.0
+"""In σ: a lone transit that made a wider range would have been set aside, by `OUTLIER_FENCE`."""
+
+# One star's own noise. Its response to each trait is fitted with the map; these are judgements.
+
+DWARF_TEMPERATURES = (5750.0, 6500.0, 7250.0, 8000.0, 9500.0, 15000.0)
+DWARF_COLOURS = (0.82, 0.59, 0.41, 0.25, 0.02, -0.2)
+"""Of dwarfs with no dust before them, in round numbers."""
+
+HOT_COLOUR, HOT_TEMPERATURE = 0.45, 7000.0
+"""Beyond either, a star has few lines, and broad ones."""
+
+COOLEST_LIFTED, COLOUR_DOUBT = 0.8, 0.05
+"""Redder stars all have many sharp lines. They keep the map's noise, as does a star so near its
+unreddened colour."""
+
+CLEAR_LIFT = 0.7
+"""The rise in ln σ, a doubling, from which a star behind dust is flagged as hot."""
+
+DUST_PER_KPC, NEAREST_DUST = 1.5, 0.5
+"""The most reddening of ``bp_rp`` that is likely, and what one cloud can add to that."""
+
+TURNOFF = (0.5, 4.0)
+"""The bright edge of the main sequence: absolute G at a colour of 0, and its slope."""
+
+GIANT_COLOURS = (1.0, 1.25)
+"""Between these, luminous stars go from mostly hot ones behind dust to mostly giants."""
+
+REDDENED_MAGNITUDE = 2.0
+"""Bluer than those colours, a star of this absolute G is too luminous for a dwarf."""
+
+TYPICAL_VBROAD = ((0.25, 0.45, 0.6, 0.75), (120.0, 50.0, 16.0, 9.0))
+"""By ``bp_rp``: the width of lines that the map already allows for."""
+
+SHARP_LINES = 10.0
+"""Less broadening than this is lost in the spectrograph's own."""
+
+GRVS_DOUBT = 0.5
+"""How far G_RVS from the colour may be out."""
+
+VARIABLE_GOF = 4.0
+"""ESA's own cut on ``rv_renormalised_gof``."""
+
+FURTHEST_BELOW = 2.5
+"""Gaia's epoch errors are believed to this many of the map's widths below it."""
+
 # What else makes a star's velocity scatter. These are judgements, after stars of known nature.
 
 PHOTOMETRIC_FLOOR = (
@@ -124,6 +181,14 @@ PHOTOMETRIC_FLOOR = (
 
 USUAL_OBSERVATIONS = 350.0
 """``phot_g_n_obs``, where a table lacks it."""
+
+YOUNG_COLOUR, YOUNG_MAGNITUDE = 1.1, 4.0
+ABOVE_DWARFS = ((1.1, 1.5, 2.0, 3.0, 4.0, 5.0), (4.8, 6.0, 7.5, 10.2, 12.5, 14.3))
+"""A young star is redder and dimmer than the first two, and so no giant. But its absolute G, by
+colour, is 1 mag above the main sequence, where not even a twin can lift a dwarf."""
+
+EVOLVED = (0.95, 2.5)
+"""A star redder and more luminous than this is a giant, as is any above an absolute G of 0."""
 
 SPOTTED, MAYBE_SPOTTED = 0.02, 0.011
 """The relative scatter in flux that marks a dwarf as active: alone, and with another sign."""
@@ -154,6 +219,9 @@ LEAST_PULSATION, LARGE_PULSATION = 0.008, 0.16
 
 COOLEST_PULSATOR = (4400.0, 2.2, 0.7)
 """The coolest template of a Cepheid; with none, the reddest giant. Then the reddest dwarf."""
+
+DIMMEST_PULSATOR = 3.5
+"""Absolute G at the foot of the instability strip."""
 
 CLASSED_PULSATION = {"cepheid": 25.0, "rr_lyrae": 35.0, "long_period": 4.0, "oscillator": 3.0}
 """The most scatter of a star that Gaia classed as a variable of each kind."""

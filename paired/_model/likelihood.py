@@ -53,7 +53,6 @@ _LN_BESSEL_ARGUMENT = np.arange(-12, 18, 0.008)
 _LN_IN_NOISES = STEP * np.arange(-100.0, 180)  # a wobble over the star's astrometric noise
 _NARROWEST_ERROR = 0.025  # a Gaussian that the nodes still resolve
 _RARELY_QUIETER = 1e-3
-_NOISE_ALONE = 1.5  # up to this many times a single star's range, the epochs are nearly normal
 
 
 # The scatter.
@@ -163,7 +162,7 @@ def least_shape(n: Floats | int, amplitude_in_noises: Floats | float = np.inf) -
     No N velocities have under 2. About one in a thousand goes below these: of normal epochs, and
     of a circular orbit's.
     """
-    is_noise = amplitude_in_noises < _NOISE_ALONE * expected_range(n)
+    is_noise = amplitude_in_noises < calibration.NOISE_ALONE * expected_range(n)
     likely = np.where(is_noise, 0.42 + 1.2 / np.sqrt(n), 0.7 + 0.75 / np.sqrt(n))
     return 2 / np.minimum(likely, 1)
 

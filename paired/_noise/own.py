@@ -21,30 +21,14 @@ from paired._core.gaia import (
     estimate_grvs,
 )
 from paired._core.stars import RowForRow, Stars
-from paired._model.calibration import EPOCH_SPREAD
+from paired._model import calibration
 from paired._noise.grid import Interpolator, NoiseEstimate
 
 _EPOCH_METHOD, _FAINT_METHOD = 1, 2  # of rv_method_used
-_GRVS_DOUBT = 0.5  # how far G_RVS from the colour may be out
 _GRVS_FILLER = 3.0  # a grvs_mag further than this from it is no measurement
 _AMPLITUDE_FILLER = 999.0
 
-# Dwarfs with no dust before them, in round numbers.
-_TEMPERATURES = np.array([5000.0, 5750, 6500, 7250, 8000, 9500, 15000])
-_THEIR_COLOURS = np.array([1.08, 0.82, 0.59, 0.41, 0.25, 0.02, -0.2])
-_TYPICAL_VBROAD = ((0.25, 0.45, 0.6, 0.75), np.log([120.0, 50.0, 16.0, 9.0]))  # by colour
-_SHARP_LINES = 10.0  # km/s: less broadening than this is lost in the spectrograph's own
 _MOST_VBROAD = 700.0
-
-_DUST_PER_KPC = 1.5  # the most reddening that is likely
-_NEAREST_DUST = 0.5  # and what one cloud can add to that
-_COLOUR_DOUBT = 0.05  # a star no further than this from its own colour keeps the map's noise
-_COOLEST_LIFTED = 0.8  # cooler stars all have many sharp lines
-# The bright edge of the main sequence: absolute G at a colour of 0, and its slope.
-_TURNOFF = (0.5, 4.0)
-_GIANT_COLOURS = (1.0, 1.25)  # between these, luminous stars go from mostly hot to mostly giants
-HOT_COLOUR = 0.45  # about 7000 K
-_CLEAR_LIFT = 0.7
 
 
 class OwnNoise(NamedTuple):
@@ -86,7 +70,7 @@ def lacks_epochs(stars: Stars) -> Bools:
     has_range = (stars.amplitude > 0) & (stars.amplitude < _AMPLITUDE_FILLER)
     rows = np.flatnonzero(faint & (has_test | has_range))
     near = stars[rows]
-    too_faint = _grvs(near) > stars.release.faint_method_grvs + _GRVS_DOUBT
+    too_faint = _grvs(near) > stars.release.faint_method_grvs + calibration.GRVS_DOUBT
     faint[rows] = too_faint | (near.method_used == _FAINT_METHOD)
     return faint
 
@@ -115,7 +99,7 @@ class Traits(RowForRow):
         """The traits of stars whose peers have the noise given."""
         colour, share, guessed = _unreddened(stars)
         heat = np.zeros(len(stars))
-        rows = np.flatnonzero((colour < stars.bp_rp) & (colour < _COOLEST_LIFTED))
+        rows = np.flatnonzero((colour < stars.bp_rp) & (colour < calibration.COOLEST_LIFTED))
         # The same G_RVS, and so the same number of photons.
         g = estimate_grvs(stars.bp_rp[rows], stars.g[rows]) - estimate_grvs(colour[rows], 0.0)
         rise = look_up(colour[rows], g, stars.parallax[rows]).ln_sigma - peers.ln_sigma[rows]
@@ -123,11 +107,12 @@ class Traits(RowForRow):
 
         spin, broad = np.zeros((2, len(stars)))
         rows = np.flatnonzero((stars.vbroad > 0) & (stars.vbroad < _MOST_VBROAD))
-        typical = np.exp(np.interp(colour[rows], *_TYPICAL_VBROAD))
-        width = np.hypot(stars.vbroad[rows], _SHARP_LINES)
-        spin[rows] = np.log(width / np.hypot(typical, _SHARP_LINES))
-        broad[rows] = np.clip(stars.vbroad[rows] / _SHARP_LINES - 1, 0, 1)
-        hot = (colour < HOT_COLOUR) & (heat > _CLEAR_LIFT)
+        colours, widths = calibration.TYPICAL_VBROAD
+        typical = np.exp(np.interp(colour[rows], colours, np.log(widths)))
+        width = np.hypot(stars.vbroad[rows], calibration.SHARP_LINES)
+        spin[rows] = np.log(width / np.hypot(typical, calibration.SHARP_LINES))
+        broad[rows] = np.clip(stars.vbroad[rows] / calibration.SHARP_LINES - 1, 0, 1)
+        hot = (colour < calibration.HOT_COLOUR) & (heat > calibration.CLEAR_LIFT)
         return cls(heat, guessed, spin, broad, hot, lacks_epochs(stars))
 
     def noise(self, peers: NoiseEstimate, own: OwnNoise) -> NoiseEstimate:
@@ -154,27 +139,33 @@ def _unreddened(stars: Stars) -> tuple[Floats, Floats, Bools]:
     Of several measurements the bluest is believed, since that is the cautious one.
     """
     with np.errstate(divide="ignore"):
-        most_dust = _DUST_PER_KPC / np.where(stars.parallax > 0, stars.parallax, 0)
+        most_dust = calibration.DUST_PER_KPC / np.where(stars.parallax > 0, stars.parallax, 0)
     # The photometry can mistake a cool star for a hot one behind more dust than lies before it.
     by_dust = stars.bp_rp - _within(stars.extinction, 0, 20) / DIMMING
     by_photometry = np.fmin(by_dust, _colour_of(stars.teff))
-    by_photometry[by_photometry < stars.bp_rp - most_dust - _NEAREST_DUST] = np.nan
+    by_photometry[by_photometry < stars.bp_rp - most_dust - calibration.NEAREST_DUST] = np.nan
     measured = np.fmin(by_photometry, _colour_of(stars.template_teff))
     guessed = np.isnan(measured)
-    colour, share = np.fmin(measured + _COLOUR_DOUBT, stars.bp_rp), np.ones(len(stars))
+    colour, share = np.fmin(measured + calibration.COLOUR_DOUBT, stars.bp_rp), np.ones(len(stars))
 
     # Back along the reddening vector to the main sequence, if the star is far enough for that.
-    rows = np.flatnonzero(guessed & (stars.bp_rp < _GIANT_COLOURS[1]) & (stars.parallax > 0))
+    (brightest, slope), giants = calibration.TURNOFF, calibration.GIANT_COLOURS
+    rows = np.flatnonzero(guessed & (stars.bp_rp < giants[1]) & (stars.parallax > 0))
     bp_rp, parallax = stars.bp_rp[rows], stars.parallax[rows]
-    height = _TURNOFF[0] + _TURNOFF[1] * bp_rp - absolute_magnitude(stars.g[rows], parallax)
-    reddening = np.minimum(height / (_TURNOFF[1] - DIMMING), most_dust[rows])
-    colour[rows] = np.fmin(np.maximum(bp_rp - reddening + _COLOUR_DOUBT, _THEIR_COLOURS[-2]), bp_rp)
-    share[rows] = np.interp(bp_rp, _GIANT_COLOURS, (1, 0))
+    height = brightest + slope * bp_rp - absolute_magnitude(stars.g[rows], parallax)
+    reddening = np.minimum(height / (slope - DIMMING), most_dust[rows])
+    guess = np.maximum(bp_rp - reddening + calibration.COLOUR_DOUBT, calibration.DWARF_COLOURS[-2])
+    colour[rows], share[rows] = np.fmin(guess, bp_rp), np.interp(bp_rp, giants, (1, 0))
     return colour, share, guessed
 
 
 def _colour_of(temperature: Floats) -> Floats:
-    return np.interp(_within(temperature, 2000, 60_000), _TEMPERATURES, _THEIR_COLOURS, left=np.inf)
+    return np.interp(
+        _within(temperature, 2000, 60_000),
+        calibration.DWARF_TEMPERATURES,
+        calibration.DWARF_COLOURS,
+        left=np.inf,
+    )
 
 
 def _within(values: Floats, low: float, high: float) -> Floats:
@@ -200,8 +191,6 @@ def stretch_quiet_half(
 # Gaia's p is 1 less a sum, so the archive has 0 below 1e-16; VizieR prints 0 below this.
 _SMALLEST_PVALUE = 5e-7
 _DEVIATES = np.linspace(-5, 8.5, 55)
-_VARIABLE_GOF = 4.0
-_FURTHEST_BELOW = 2.5  # widths of the map, to which the epoch errors are believed
 
 
 def ln_epoch_ratio(chisq_pvalue: Floats, n_transits: Floats) -> Floats:
@@ -233,19 +222,19 @@ def epoch_noise(
     n, saturated = stars.n_transits, stars.chisq_pvalue == 0
     ratio = ln_epoch_ratio(stars.chisq_pvalue, n)
     # The goodness of fit is much the same χ², but does not saturate. It errs on the low side.
-    variable = saturated & (stars.gof > _VARIABLE_GOF) & (stars.gof < np.inf)
+    variable = saturated & (stars.gof > calibration.VARIABLE_GOF) & (stars.gof < np.inf)
     variance = 2 / (9 * (n[variable] - 1))
     by_gof = 1.5 * np.log(stars.gof[variable] * np.sqrt(variance) + 1 - variance)
     ratio[variable] = np.maximum(ratio[variable], by_gof)
 
     with np.errstate(divide="ignore"):
         ln_scatter = 0.5 * np.log(stars.release.sample_variance(stars.error, n))
-    implied = np.maximum(ln_scatter - ratio, prior - _FURTHEST_BELOW * prior_err)
+    implied = np.maximum(ln_scatter - ratio, prior - calibration.FURTHEST_BELOW * prior_err)
     # The peers are heard too, but not against a star that is far noisier, as many are.
-    gap, weight = prior - implied, EPOCH_SPREAD**2 / (EPOCH_SPREAD**2 + prior_err**2)
+    gap, weight = prior - implied, 1 / (1 + (prior_err / calibration.EPOCH_SPREAD) ** 2)
     weight *= np.exp(-((np.minimum(gap, 0) / (2 * prior_err)) ** 2))
     ln_sigma = implied + weight * gap + own.epoch_bias + own.broad_bias * broad
-    error = EPOCH_SPREAD * np.sqrt(1 - weight)
+    error = calibration.EPOCH_SPREAD * np.sqrt(1 - weight)
 
     # A 0 gives only the most that σ can be, which may say less than the prior. It may be a filler.
     sampling = 0.5 / (n - 1)

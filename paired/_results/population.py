@@ -49,6 +49,8 @@ class BinaryFraction:
     by_period: Table
     """For each range of period: the population's ``share``, how much of that would be
     ``recovered`` or ``withheld``, and whether the data see at least half (``constrained``)."""
+    untested: int = 0
+    """The number of ``binary`` stars that lack the columns to show activity or pulsation."""
 
     @property
     def median(self) -> float:
@@ -98,11 +100,16 @@ class BinaryFraction:
             ", ".join(f"{reason} {count:,}" for reason, count in counts.items())
             for counts in (self.left_out, self.cautions)
         )
+        untested = (
+            f"Binaries not tested for activity: {self.untested:,}. Among young stars many are "
+            "false: give fetch_all=True."
+        )
         return "\n".join(
             [
                 f"Binary fraction: {self.median:.1%} (68% interval {low:.1%} to {high:.1%})",
                 f"Stars used: {self.n_stars:,}" + (f"; left out: {left_out}" if left_out else ""),
                 *([f"May be noisy without a companion: {cautions}"] if cautions else []),
+                *([untested] if self.untested else []),
                 f"Noise: {self.noise_factor:.2f} times the map's, "
                 f"with {self.spread_factor:.2f} times its spread",
                 f"Constrained by the data: {self._periods(constrained=True)}",

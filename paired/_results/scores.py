@@ -205,7 +205,7 @@ class Findings(RowForRow):
 
     pvalue: Floats  # the best that the table has
     binary: Bools
-    doubtful: Bools
+    doubtful: Bools  # at any p-value
 
 
 def read_findings(table: Table) -> Findings:

@@ -143,7 +143,9 @@ def pvalue_histogram(table: TableLike, *, ax: "Axes | None" = None) -> "Axes":
     ax.stairs(counts, _EDGES, fill=True, color="0.68", label=f"scored: {len(p):,}")
     if doubtful:
         label = f"doubtful: {doubtful:,}"
-        ax.stairs([binary + doubtful], _EDGES[:2], fill=True, color=_DOUBTFUL_PAINT, label=label)
+        # An excess that went only because of a guess leaves a doubtful star with any p-value.
+        stacked = np.histogram(found.pvalue[found.binary | found.doubtful], _EDGES)[0]
+        ax.stairs(stacked, _EDGES, fill=True, color=_DOUBTFUL_PAINT, label=label)
     label = f"{_binary_label(scored)}: {binary:,}"
     ax.stairs([binary], _EDGES[:2], fill=True, color=_BINARY_PAINT, label=label)
     level = counts[len(counts) // 2 :].mean()

@@ -7,6 +7,7 @@ the other stars.
 import argparse
 import sys
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from scipy.stats import binomtest, chi2
 import paired
 
 FOLDS = 5
+FITTED = ("stars.csv", "stars_without_transits.csv.gz")
 ASSUMED_TRANSITS = 17
 CANDIDATE = 0.001
 TYPICAL_DURATION = 900.0  # days
@@ -70,22 +72,35 @@ def scored(stars, noise_map, **options):
     return unmasked(result)
 
 
-def cross_validate(folder, seed=0):
-    """Both tables of stars, scored with maps that have not seen them."""
-    tables = [read(folder, name) for name in ("stars.csv", "stars_without_transits.csv.gz")]
-    more_columns = read(folder, "more_columns.csv")
-    # A star that is in both tables has one fold.
+@cache
+def held_out_maps(folder, seed):
+    """A map for each fold, and a function that gives the fold of each of a table's stars."""
+    tables = [read(folder, name) for name in FITTED]
+    # A star that is in both tables has one fold. No map has seen one that is in neither.
     ids = np.unique(np.concatenate([table["source_id"] for table in tables]))
     fold_of_id = np.random.default_rng(seed).permutation(len(ids)) % FOLDS
-    folds = [fold_of_id[np.searchsorted(ids, table["source_id"])] for table in tables]
-    stars, others = [], []
-    for held_out in range(FOLDS):
-        noise_map = paired.NoiseMap.fit(
-            [table[fold != held_out] for table, fold in zip(tables, folds, strict=True)],
+
+    def folds_of(table):
+        return fold_of_id[np.searchsorted(ids, table["source_id"]) % len(ids)]
+
+    maps = [
+        paired.NoiseMap.fit(
+            [table[folds_of(table) != held_out] for table in tables],
             folder / "noise_cells.csv",
             assume_transits=ASSUMED_TRANSITS,
         )
-        some, more = (table[fold == held_out] for table, fold in zip(tables, folds, strict=True))
+        for held_out in range(FOLDS)
+    ]
+    return maps, folds_of
+
+
+def cross_validate(folder, seed=0):
+    """Both tables of stars, scored with maps that have not seen them."""
+    tables, more_columns = [read(folder, name) for name in FITTED], read(folder, "more_columns.csv")
+    maps, folds_of = held_out_maps(folder, seed)
+    stars, others = [], []
+    for held_out, noise_map in enumerate(maps):
+        some, more = (table[folds_of(table) == held_out] for table in tables)
         more["rv_nb_transits"] = ASSUMED_TRANSITS
         stars.append(scored(join(some, more_columns, join_type="left"), noise_map))
         others.append(scored(more, noise_map, semiamplitude_below=0))

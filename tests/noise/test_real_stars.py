@@ -4,11 +4,22 @@ import numpy as np
 
 from paired import NoiseMap
 from paired._cli.main import main
+from tests.inference import labelled
 from tests.noise.accuracy import checks
 
 
 def test_every_target_holds_on_stars_left_out_of_the_fit(real_data):
     assert [str(check) for check in checks(real_data) if not check.met] == []
+
+
+def test_the_verdicts_on_labelled_stars_left_out_of_the_fit(real_data):
+    """It shares the maps of the test above. Two targets are missed, and must get no worse."""
+    stars = labelled.gaia_rows(real_data)
+    by_kind = labelled.kinds(real_data, labelled.score_apart(real_data, stars))
+    missed = {c.label: c.value for c in labelled.checks(real_data, by_kind) if not c.met}
+    assert missed.pop("Orbits under 3,000 days: P > 0.5", 100) > 90
+    assert missed.pop("DR3: true K below p5", 0) < 19
+    assert missed == {}
 
 
 def test_the_documented_command_gives_the_packaged_map(real_data, tmp_path, monkeypatch):
