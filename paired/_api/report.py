@@ -214,6 +214,19 @@ def _evidence(star: Stars, scores: Scores) -> str:
 
 
 def _judge(report: Report) -> str:
+    said, probability = _reasons(report), report.scores.probability
+    if probability is None or not report.is_scored:
+        return said
+    chance, star = float(probability[0]), report.star
+    percent = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    basis = "velocities and position" if star and possible_ruwe(star.ruwe)[0] else "velocities"
+    return (
+        f"{said} From Gaia's {basis}, the probability of a stellar companion within 10,000 days "
+        f"is {percent}."
+    )
+
+
+def _reasons(report: Report) -> str:
     notes = in_words(report.flags & ~Flag.ASSUMED_DURATION)
     if not report.is_found:
         return (
@@ -222,7 +235,21 @@ def _judge(report: Report) -> str:
         )
     if not report.is_scored:
         return f"unknown. The star cannot be scored ({notes}), so it may be single or not."
-    p = _chance(report.scores.evidence.pvalue[0])
+    scores = report.scores
+    p = _chance(scores.evidence.pvalue[0])
+    is_doubtful = scores.verdict is not None and scores.verdict[0] == Verdict.DOUBTFUL
+    if is_doubtful and scores.evidence.pvalue[0] >= CANDIDATE_PVALUE:
+        guess = (
+            "the outlier was a bad transit, but it could be a periastron or the lines of a twin"
+            if scores.evidence.outlier[0]
+            else "it is a hot star behind dust, but that is only guessed from its luminosity"
+        )
+        return (
+            f"doubtful. Gaia's error is too large for a single star of its colour and magnitude "
+            f"({_chance(scores.paper.pvalue[0])}). The excess goes ({p}) if {guess}. "
+            f"Notes: {notes}."
+        )
+
     rare = f"A single star would hardly ever scatter so much ({p})"
     if report.verdict == "doubtful":
         return f"doubtful. {rare}, but something other than an orbit could explain it: {notes}."

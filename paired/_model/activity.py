@@ -17,7 +17,7 @@ from paired._model.stellar import mass_by_colour, radius_of
 _EQUATOR_SPEED = 50.6 * np.pi / 4  # km/s: the Sun's if it turned in a day, at the mean sin i
 _MOST_ROTATION = 700.0  # km/s; more is a filler
 _DRAWN = ((0.021, 0.06), (0.1, 0.3))
-_MOST_OBSERVATIONS, _LEAST_FLUX_OVER_ERROR = 5000, 3.0
+_MOST_OBSERVATIONS, _LEAST_FLUX_OVER_ERROR, _MOST_FLUX_OVER_ERROR = 5000, 3.0, 9e4
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,7 @@ def flux_scatter(stars: Stars) -> Floats:
         (count > 1) & (count < _MOST_OBSERVATIONS), count, calibration.USUAL_OBSERVATIONS
     )
     return np.sqrt(count) / np.where(
-        (ratio > _LEAST_FLUX_OVER_ERROR) & (ratio < np.inf), ratio, np.nan
+        (ratio > _LEAST_FLUX_OVER_ERROR) & (ratio < _MOST_FLUX_OVER_ERROR), ratio, np.nan
     )
 
 

@@ -194,6 +194,7 @@ PULSATION = [
     # Fillers.
     edge(STANDS, SUPERGIANT, g_observations=(4990, 5010), g_flux_over_error=1500),
     edge(EXCUSED, SUPERGIANT, g_flux_over_error=(2.9, 3.1)),
+    edge("/ACTIVITY_UNTESTED", g_flux_over_error=(80_000, 99_999)),
 ]
 
 TRANSITS = [

@@ -6,6 +6,7 @@ from astropy.table import Table
 from scipy.stats import chi2
 
 from paired import NoiseMap, PairedWarning, annotate
+from paired._core.gaia import RELEASE
 from paired._core.stars import Stars
 from paired._noise import faint_error, fitting, star_noise
 from paired._noise.own import OwnNoise, ln_epoch_ratio
@@ -25,7 +26,7 @@ def test_the_error_simulated_for_a_faint_star_is_the_one_that_the_verdict_undoes
     error, n = np.geomspace(1, 20, 30), np.full(30, 15.0)
     values = {"bp_rp": np.full(30, 0.9), "g": np.full(30, 14.0)}
     ln_sigma = star_noise(NoiseMap.default(), Stars.of(30, values)).ln_sigma
-    published = faint_error(NoiseMap.default(), error, n, ln_sigma)
+    published = faint_error(NoiseMap.default(), error, n, ln_sigma, RELEASE)
     assert published[0] > 1.2 * error[0]
     names = "radial_velocity_error", "rv_nb_transits", "bp_rp", "phot_g_mean_mag"
     result = annotate(Table([published, n, *values.values()], names=names))
