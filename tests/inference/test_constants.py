@@ -1,16 +1,18 @@
 """Every figure that decides a verdict is pinned by a pair of stars, which notice when it moves.
 
-The figures are found in the modules, so a new one fails here until `edges` has stars for it.
+The figures are found in the modules, so a new one that scoring reads fails here until `edges` has
+stars for it.
 """
 
 import ast
 import inspect
+import re
 import sys
 
 import numpy as np
 import pytest
 
-from paired._inference import evidence, probability, verdict
+from paired._inference import evidence, probability, score, verdict
 from paired._model import activity, calibration
 from paired._noise import own
 from tests.inference.edges import EDGES, as_stars, outcomes
@@ -21,15 +23,12 @@ MODULES = calibration, activity, own, evidence, verdict, probability
 
 DECIDE_NO_VERDICT = {
     "they shape a packaged table, which tests/model holds to its builder": """
-        MOST_VISITS VISITS_SHARPNESS OUTLIER_FENCE OUTLIER_RATE OUTLIER_SIZES CLIPPED_ORBIT_WEIGHT
+        MOST_VISITS VISITS_SHARPNESS OUTLIER_FENCE OUTLIER_RATE CLIPPED_ORBIT_WEIGHT
         GAIN_ERRORS GAIN_SHARES FAINT_BLENDING RESOLUTION NEIGHBOUR_SHARE NEIGHBOUR_LN_SIZE
         NEIGHBOUR_LN_WIDTH RESOLVED_NEIGHBOUR_SHARE RUWE_NOISE_WIDTH JITTER_WIDTH""",
     "they are fitted to real stars, and tested against those": """
         MEAN_TRANSITS TRANSITS_VARIANCE RUWE_BY_MAGNITUDE""",
-    "limits and simulations alone read them": """
-        FAINT_BLIND_SPOT FAINT_BLIND_SHARE MOST_BY_PERIASTRON VISIBLE_LIGHT_RATIO _DRAWN""",
-    "they weigh a published orbit": """
-        PUBLISHED_ERRORS PUBLISHED_DOF PUBLISHED_RATIO_ERROR INNER_PAIR_LIKELIHOOD""",
+    "limits and simulations alone use them": "VISIBLE_LIGHT_RATIO _DRAWN",
     "they are the nodes of an interpolation": "_DEVIATES",
     "a faint star has no χ² test": "ALLOWANCES[FAINT_METHOD][1]",
 }
@@ -53,13 +52,24 @@ def changed(value, path, change):
     return tuple(copy) if isinstance(value, tuple) else copy
 
 
+def reached_from(module, found):
+    """The package's modules that this one uses, directly or not."""
+    if module and module.__name__.startswith("paired._") and module not in found:
+        found.add(module)
+        for value in vars(module).values():
+            reached_from(inspect.getmodule(value), found)
+    return found
+
+
 def figures():
     """By name: the object that holds each figure, the attribute, and the way from there."""
+    scoring = reached_from(score, set()) - {calibration}
+    read = set(re.findall(r"\w+", "".join(map(inspect.getsource, scoring))))
     for module in MODULES:
         nodes = ast.walk(ast.parse(inspect.getsource(module)))
         assigned = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
         for name, value in vars(module).items():
-            if name in assigned:
+            if name in assigned & read:
                 for path in leaves(value):
                     keys = "".join(f"[{getattr(key, 'name', key)}]" for key in path)
                     yield name + keys, (module, name, path)
