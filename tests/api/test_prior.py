@@ -128,7 +128,6 @@ def test_what_is_no_prior_is_refused(name):
         ({"collapsed": 0.8}, "mass", True),
         ({"collapsed": 0.8, "max_mass": 2}, "mass", False),
         ({"triples": 1.0}, "period", True),
-        ({"mass_ratio": (0.8, 1), "light": "none"}, "period", True),
     ],
 )
 def test_each_field_moves_the_table_and_the_samples_alike(changes, column, rises):
@@ -224,3 +223,13 @@ def test_a_limit_on_k_does_not_depend_on_the_tilt():
         paired.semiamplitude_limits(stars(), prior=p) for p in (None, OrbitPrior(inclination=0))
     )
     np.testing.assert_array_equal(*(numbers(each["rv_semiamp_max"]) for each in limits))
+
+
+def test_without_their_light_heavy_companions_need_longer_periods():
+    star = stars()[:1]
+    star["ruwe"] = 2.0
+    blended, dark = (
+        paired.companions(star, prior=prior, semiamplitude_below=0)["companion_period_p50"][0]
+        for prior in (OrbitPrior(mass_ratio=(0.8, 1), light=each) for each in ("blended", "none"))
+    )
+    assert dark > 2 * blended
