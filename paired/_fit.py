@@ -1,46 +1,42 @@
-"""`fit`: one star's companion as samples, with its report and its figure."""
+"""`fit`: one star's companion from all that is known, as samples, words and figures."""
 
-from dataclasses import dataclass, replace
+import json
 from html import escape
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from astropy.table import Column, Row, Table
+from astropy import units as u
+from astropy.table import Column, Table
 
-from paired._api.companions import CompanionsTask
-from paired._api.epoch_fit import EpochFit
-from paired._api.orbits import OrbitsTask
-from paired._api.pipeline import Options, settings_of
-from paired._api.report import Companion, Report, as_text, two_figures
-from paired._core.epochs import DEFAULT_FLOOR
-from paired._core.errors import InputError
+from paired import _files
+from paired._api.companion_report import TERM_NAMES, two_figures
+from paired._api.epoch_fit import SeriesView
+from paired._api.fitting import FitTask, Star
+from paired._api.report import Report, as_text
+from paired._core.arrays import Floats
+from paired._core.epochs import DEFAULT_FLOOR, Elements
+from paired._core.errors import InputError, warn
+from paired._core.paths import PathLike
 from paired._core.public import public
-from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius, Settings
-from paired._inference.samples import SAMPLES
-from paired._model.calibration import UNKNOWN_PRIMARY
+from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
+from paired._inference.planning import information, predicted
 from paired._model.grids import PERCENTILES
-from paired._model.kepler import semimajor_axis_of
 from paired._model.prior import OrbitPrior
 from paired._results.attach import attach
-from paired._results.companions import PRIMARY_MASS
 from paired._results.orbits import ELEMENTS
-from paired._tables.frames import TableLike, as_table, is_instance
-from paired._tables.physical import Given, Numbers, make_rng
-from paired._tables.record import read_result
+from paired._tables.frames import TableLike
+from paired._tables.physical import Numbers, check_count, in_unit
 
 if TYPE_CHECKING:
-    from astropy.units import UnitBase
+    from astropy.time import Time
     from matplotlib.figure import Figure
 
-Star: TypeAlias = "TableLike | Row | str | int"
-
-_COLUMNS = {
-    "period": ("Orbital period", "d", "time.period"),
+POSTERIOR_FORMAT = 1
+_KEY = "POSTERIOR"
+_ENDINGS = (".ecsv", ".fits", ".h5", ".hdf5", ".parquet")
+_COLUMNS = {name: (text, unit, ucd) for name, (text, ucd, unit) in ELEMENTS.items()} | {
     "mass": ("The companion's mass", "solMass", "phys.mass"),
-    "semiamp": ("The primary's K", "km / s", "spect.dopplerVeloc;src.var.amplitude"),
-    "eccentricity": ("Eccentricity", None, "src.orbital.eccentricity"),
     "inclination": ("Inclination; 90 is edge-on", "deg", "src.orbital.inclination"),
-    "omega": ("Argument of periastron", "deg", "src.orbital.periastron"),
     "semimajor_axis": ("Semi-major axis of the relative orbit", "AU", "phys.size.smajAxis"),
     "mass_ratio": ("The companion's mass over the primary's", None, "phys.mass;arith.ratio"),
     "luminous": ("Whether the companion is a main-sequence star", None, "meta.code"),
@@ -55,6 +51,9 @@ _SHOWN = {
     "inclination": "Inclination (°)",
 }
 _LOGARITHMIC = ("period", "mass", "semiamp")
+_USUAL_ERROR = 0.1  # km/s, where there are no epochs to go by
+_MOST_TIMES = 100_000
+_ORIGINS = {"jd": (2.3e6, 2.6e6), "mjd": (3e4, 8e4)}
 
 
 @public
@@ -62,11 +61,13 @@ def fit(
     star: "Star | None" = None,
     *,
     velocities: TableLike | None = None,
-    floor: Numbers = DEFAULT_FLOOR,
-    unit: "str | UnitBase | None" = None,
+    period: "Numbers | bool | None" = None,
+    transit_time: "Numbers | Time | None" = None,
     mass: "Numbers | None" = None,
     prior: OrbitPrior | None = None,
     seed: int | np.random.Generator | None = 0,
+    floor: Numbers = DEFAULT_FLOOR,
+    unit: "str | u.UnitBase | None" = None,
     fetch: bool = True,
     fetch_all: bool = False,
     method: Method = "all",
@@ -78,24 +79,28 @@ def fit(
     epoch: "Epoch | None" = None,
     overwrite_columns: bool = False,
 ) -> "Posterior":
-    """The posterior of one star's companion, as samples.
+    """The posterior of one star's companion, from any mix of evidence.
 
     Parameters
     ----------
     star : row, table of one row, str or int, optional
         Anything that `companions` takes, or a name or a Gaia DR3 id to look up.
     velocities : table, optional
-        One star's epochs, as `orbits` takes them. The samples are then of their posterior, and
-        `star` gives the primary's mass. Without `star`, `columns` names this table's columns, and
-        the mass is by default the Sun's, to a factor of 1.6.
-    floor, unit
-        As for `orbits`.
-    mass : float or `~astropy.units.Quantity`, optional
-        The primary's. By default the one that `companions` used for this row, or would use.
+        One star's epochs, as `orbits` takes them. If they are Gaia's own, the scatter that was
+        made from them is left out. Without `star`, `columns` names this table's columns.
+    period : float, `~astropy.units.Quantity` or (value, error), optional
+        The companion's, in days. By default that of the row, if it has one; False ignores that.
+    transit_time : float, `~astropy.time.Time` or (value, error), optional
+        A time at which the companion transits, in the epochs' own system. It needs `period`.
+    mass : float, `~astropy.units.Quantity` or (value, error), optional
+        The primary's. By default the one that `companions` used for this row, or would use; and
+        with no `star`, the Sun's to a factor of 1.6.
     prior : `OrbitPrior`, optional
         What is assumed of the companion and its orbit.
     seed : int or `~numpy.random.Generator`, optional
         The same seed gives the same samples.
+    floor, unit
+        As for `orbits`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`.
 
@@ -108,6 +113,11 @@ def fit(
     PairedError
         If `companions` would, if the table has more than one row, or if Gaia has no such star.
 
+    Warns
+    -----
+    PairedWarning
+        If some of the evidence disagrees with the rest, or few independent samples fit it.
+
     Examples
     --------
     >>> import numpy as np
@@ -118,77 +128,51 @@ def fit(
     >>> print(f"{np.median(paired.fit(star).samples['mass']):.1f} solar masses")
     0.4 solar masses
     """
-    options = {**locals(), "columns": None if star is None else columns}
-    task = FitTask.of(options)
-    if star is None and velocities is None:
-        raise InputError("fit needs a star, or its epochs as velocities=, or both.")
-    report = None if star is None else task.report(star)
-    if report and not report.is_found:
-        raise InputError(
-            f"{report.title}: {report.paragraphs['Verdict'].removeprefix('unknown. ')}"
-        )
-    if velocities is not None:
-        options["columns"] = columns if star is None else None
-        return task.with_epochs(report, as_table(velocities), OrbitsTask.of(options))
-    assert report
-    return Posterior(report, task.settings)
+    task = FitTask.of(locals())
+    if not (report := task.report(star)).is_found:
+        reason = next(iter(report.paragraphs.values())).removeprefix("unknown. ")
+        raise InputError(f"{report.title}: {reason}")
+    return posterior_of(report, task)
 
 
-@dataclass(frozen=True)
-class FitTask(CompanionsTask):
-    """The task of `fit`. Its result is a `Report`."""
+def posterior_of(report: Report, task: FitTask) -> "Posterior":
+    """What a user keeps of a report."""
+    return Posterior(_facts_of(report), _samples_of(report, task))
 
-    rng: np.random.Generator
 
-    @classmethod
-    def of(cls, options: Options) -> Self:
-        """The task that the arguments of `fit` ask for."""
-        mass = Given.of("mass", options["mass"], options["columns"])
-        return cls(settings_of(options, ("mass",)), mass, make_rng(options.get("seed", 0)))
+def _facts_of(report: Report) -> dict[str, Any]:
+    """All but the samples, as the plain values that JSON holds."""
+    found = report.companion
+    facts = {
+        "format": POSTERIOR_FORMAT,
+        "title": report.title,
+        "paragraphs": report.paragraphs,
+        "verdict": report.verdict,
+        "detected": bool(found and found.is_shown),
+    }
+    if found:
+        facts["probabilities"] = found.probabilities
+        facts["evidence"] = [
+            [TERM_NAMES[term], *moved, term in found.joint.at_odds]
+            for term, moved in found.joint.weighings.items()
+        ]
+        facts["series"] = report.series and report.series.plain()
+    return facts
 
-    def report(self, star: Star) -> Report:
-        """The report on a star in any of the forms that `fit` takes."""
-        if isinstance(star, str | int | np.integer):
-            if not self.settings.fetch:
-                raise InputError(
-                    f"{star!r} must be looked up: leave out fetch=False, or give its row."
-                )
-            task = replace(self, settings=replace(self.settings, columns={"name": "target"}))
-            return task.report_on_row(Table({"target": [str(star)]}), 0, str(star))
-        if isinstance(star, Row):
-            return self.report_on_row(star.table, star.index, "")
-        if is_instance(star, "pandas", "Series"):
-            star = {name: [value] for name, value in star.items()}  # type: ignore[union-attr]
-        if len(table := as_table(star)) != 1:
-            raise InputError(
-                f"fit takes one star, not {len(table):,}. Choose a row, or give "
-                "epochs as velocities=."
-            )
-        return self.report_on_row(table, 0, "")
 
-    def report_on_row(self, table: Table, index: int, name: str) -> Report:
-        """The report on one row of a table, which as a whole shows best which column is which."""
-        row = table[[index]]
-        mass = self.mass.read(row)
-        if self.mass.values is None and PRIMARY_MASS in row.colnames:
-            mass = np.where(np.isnan(used := read_result(row, PRIMARY_MASS, "solMass")), mass, used)
-        task = self.for_table(table).for_rows(row)
-        return Report.of(name, task.fill_gaps(row), task.settings, mass, self.rng)
-
-    def with_epochs(
-        self, report: Report | None, velocities: Table, task: OrbitsTask
-    ) -> "PosteriorOfEpochs":
-        """The posterior of a star's epochs. Its report, if there is one, gives its mass."""
-        if report and report.companion:
-            primary = report.companion.primary_mass, 0.0
-        elif self.mass.values is not None:
-            primary = float(self.mass.cells(velocities[:1])[0]), 0.0
-        else:
-            primary = UNKNOWN_PRIMARY
-        task = task.for_table(velocities)
-        epochs = EpochFit.of(velocities, task, primary)
-        record = {**task.record, "mass": primary[0], "ln_mass_width": primary[1]}
-        return PosteriorOfEpochs(report, epochs, epochs.samples(SAMPLES, self.rng), record)
+def _samples_of(report: Report, task: FitTask) -> Table | None:
+    if not (found := report.companion):
+        return None
+    values, columns = found.values(), {}
+    for name in dict.fromkeys([*_SHOWN, *values]):
+        description, unit, ucd = _COLUMNS.get(name, _OFFSET)
+        columns[name] = Column(values[name], unit=unit, description=description, meta={"ucd": ucd})
+    mass, width = found.terms.primary
+    record = {**task.settings.record, "mass": mass, "ln_mass_width": width}
+    if found.epochs:
+        record |= task.of_epochs.for_table(task.velocities).record
+    table = Table(meta={"effective_size": round(found.joint.effective_size)})
+    return attach(table, columns, step="fit", settings=record)
 
 
 @public
@@ -199,47 +183,141 @@ class Posterior:
     false, they show what could hide, which is mostly the prior.
     """
 
-    def __init__(self, report: Report, settings: Settings) -> None:
+    def __init__(self, facts: dict[str, Any], samples: Table | None) -> None:
         # Only plain values are kept, so that a pickle outlives the modules that made it.
-        self._format, found = 1, report.companion
-        self._title, self._paragraphs = report.title, report.paragraphs
-        self._verdict, self._detected = report.verdict, found is not None and found.is_shown
-        self._samples = None
-        if found is not None:
-            record = {**settings.record, "mass": found.primary_mass}
-            self._samples = _table_of(_values_of(found), found.effective_size, record)
+        self._facts, self._samples = facts, samples
 
     @property
     def verdict(self) -> str:
-        """As in ``paired_verdict``."""
-        return self._verdict
+        """As in ``paired_verdict``: ``binary`` if the epochs show one, and else Gaia's."""
+        return str(self._facts["verdict"])
 
     @property
     def detected(self) -> bool:
-        """Whether the star shows an excess, in its velocity or in its position."""
-        return self._detected
+        """Whether the evidence shows a companion."""
+        return bool(self._facts["detected"])
 
     @property
     def samples(self) -> Table:
         """Samples of equal weight, with units.
 
         The columns are ``period``, ``mass``, ``semiamp``, ``eccentricity``, ``inclination``,
-        ``omega``, ``semimajor_axis``, ``mass_ratio`` and ``luminous``. Epochs add
-        ``time_periastron``, ``gamma``, ``jitter`` and more (:doc:`/orbits`). Some samples repeat:
-        ``meta["effective_size"]`` is the number of independent ones that they are worth.
+        ``omega``, ``time_periastron``, ``mass_function``, ``mass_ratio``, ``primary_mass``,
+        ``semimajor_axis`` and ``luminous``. Epochs add ``gamma``, ``jitter`` and more
+        (:doc:`/orbits`). Some samples repeat: ``meta["effective_size"]`` is the number of
+        independent ones that they are worth.
         """
         if self._samples is None:
             raise InputError(
-                f"{self._title} has no posterior: it lacks a colour or a mass, or has "
+                f"{self._facts['title']} has no posterior: it lacks a colour or a mass, or has "
                 "neither a velocity scatter nor a ruwe with a parallax."
             )
         return self._samples
 
-    def plot(self) -> "Figure":
-        """Draw the samples' period, mass, K, eccentricity and inclination, in every pair.
+    @property
+    def prob_companion(self) -> float:
+        """The probability of any companion that the prior allows; 1 if its period was given."""
+        return float(self._of_samples("probabilities")["companion"])
 
-        With epochs, draw the series, the folded curve and the period's posterior instead.
+    @property
+    def prob_substellar(self) -> float:
+        """If there is a companion, the probability that it is under 0.075 solar masses."""
+        return float(self._of_samples("probabilities")["substellar"])
+
+    @property
+    def prob_dark(self) -> float:
+        """And that it is dark, and too massive for an unseen main-sequence star."""
+        return float(self._of_samples("probabilities")["dark"])
+
+    @property
+    def evidence(self) -> Table:
+        """A row for each kind of evidence, with what it did beside the others.
+
+        ``odds`` is its factor on the odds of a companion. ``period_range`` and ``mass_range`` are
+        the ranges of ln P and ln m with it, over those without. ``agreement`` is its probability
+        given the others, over that before them; it ``disagrees`` if that is under 0.001.
         """
+        names = "evidence", "odds", "period_range", "mass_range", "agreement", "disagrees"
+        table = Table(rows=self._of_samples("evidence"), names=names)
+        for name in names[1:-1]:
+            table[name].format = ".2g"
+        return table
+
+    def predict(self, times: "Numbers | Time") -> u.Quantity:
+        """Each sample's velocity at each time, of shape (samples, times).
+
+        Times are in the epochs' own system, and velocities on the scale of the instrument with the
+        most of them. With no epochs they are Julian dates, and about the centre of mass.
+        """
+        return predicted(self._orbits(), self._days(times, "times")).T * (u.km / u.s)
+
+    def next_times(
+        self,
+        start: "Numbers | Time",
+        stop: "Numbers | Time",
+        *,
+        step: "Numbers | None" = None,
+        count: int = 1000,
+        error: "Numbers | None" = None,
+    ) -> Table:
+        """Rank times by how much one more velocity would teach.
+
+        Parameters
+        ----------
+        start, stop : float or `~astropy.time.Time`
+            As for `predict`. Whether the star is up is not considered.
+        step : float or `~astropy.units.Quantity`, optional
+            Days between the times tried: 1 for the same hour of each night.
+        count : int
+            The number of times tried, if there is no `step`.
+        error : float or `~astropy.units.Quantity`, optional
+            Of the new velocity, in km/s. By default the median of the epochs'.
+
+        Returns
+        -------
+        `~astropy.table.Table`
+            The best first: ``time``, the ``information`` expected in bits, and percentiles 16, 50
+            and 84 of the ``velocity``.
+        """
+        (first, *more), (last, *others) = self._days(start, "start"), self._days(stop, "stop")
+        if more or others or not first < last:
+            raise InputError(f"start and stop must be two times, in order, not {start} and {stop}.")
+        if step is None:
+            times = np.linspace(first, last, min(check_count(count, "count"), _MOST_TIMES))
+        elif (days := _positive(step, "d", "step")) < (last - first) / _MOST_TIMES:
+            raise InputError(f"A step of {days:g} days gives over {_MOST_TIMES:,} times.")
+        else:
+            times = np.arange(first, last + 1e-6 * days, days)
+        orbits, series = self._orbits(), self._facts["series"]
+        if not series:
+            warn("With no epochs, the first velocity only sets the zero: any time will do.")
+        usual = np.median(series["error"]) if series else _USUAL_ERROR
+        bits = information(
+            orbits, times, _positive(usual if error is None else error, "km / s", "error")
+        )
+        order = np.argsort(-bits, kind="stable")
+        table = Table({"time": times[order] * u.d, "information": bits[order] * u.bit})
+        blocks = np.array_split(times[order], 1 + len(times) // 1000)
+        spreads = [
+            np.percentile(predicted(orbits[:1000], each), [16, 50, 84], axis=1) for each in blocks
+        ]
+        for percent, values in zip((16, 50, 84), np.hstack(spreads), strict=True):
+            table[f"velocity_p{percent}"] = values * (u.km / u.s)
+        for column in table.itercols():
+            column.format = ".3f" if column.name == "time" else ".2f"
+        return table
+
+    def plot(self) -> "Figure":
+        """Draw the series, the folded curve and the periods; with no epochs, `corner`."""
+        if not (series := self._of_samples("series")):
+            return self.corner()
+        from paired.plot._epochs import orbit_figure
+
+        view = SeriesView.of_plain(series, self._orbits())
+        return orbit_figure(view, f"{self._facts['title']}: {self.verdict}")
+
+    def corner(self) -> "Figure":
+        """Draw the samples' period, mass, K, eccentricity and inclination, in every pair."""
         from paired.plot._corner import Quantity, corner
 
         quantities = [
@@ -247,92 +325,100 @@ class Posterior:
             for name, label in _SHOWN.items()
         ]
         caveat = "" if self.detected else ". No companion is seen: this is what could hide"
-        return corner(quantities, f"{self._title}: {self.verdict}{caveat}")
+        return corner(quantities, f"{self._facts['title']}: {self.verdict}{caveat}")
+
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Save it, whole or not at all, as a table of samples: .ecsv, .fits, .h5 or .parquet."""
+        if not str(path).lower().removesuffix(".gz").endswith(_ENDINGS):
+            raise InputError(
+                f"Cannot save a posterior as {path}: end its name in one of {', '.join(_ENDINGS)}. "
+                "For the samples alone, write posterior.samples."
+            )
+        table = self.samples.copy(copy_data=False)
+        table.meta = {**table.meta, _KEY: json.dumps(self._facts, separators=(",", ":"))}
+        _files.write_table(table, path, overwrite=overwrite)
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """Open a file that `write` made, in this release or an earlier one."""
+        table = Table(_files.read_table(path))
+        try:
+            facts = json.loads(table.meta.pop(_KEY))
+            version = int(facts["format"])
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"{path} is a table, but no posterior that paired wrote.") from None
+        if version > POSTERIOR_FORMAT:
+            raise InputError(
+                f"{path} has posterior format {version}; this version of paired reads up to "
+                f"{POSTERIOR_FORMAT}. Upgrade paired."
+            )
+        return cls(facts, table)
 
     def __str__(self) -> str:
-        return as_text(self._title, self._paragraphs)
+        return as_text(self._facts["title"], self._facts["paragraphs"])
 
     def __repr__(self) -> str:
-        return f"<Posterior of {self._title}: {self.verdict}>"
+        return f"<Posterior of {self._facts['title']}: {self.verdict}>"
 
     def _repr_html_(self) -> str:
-        parts = [f"<h4>{escape(self._title)}</h4>"]
-        for heading, text in self._paragraphs.items():
-            parts.append(f"<p><b>{heading}:</b> {escape(text)}</p>")
+        parts = [f"<h4>{escape(self._facts['title'])}</h4>"]
+        for heading, text in self._facts["paragraphs"].items():
+            parts.append(f"<p><b>{escape(heading)}:</b> {escape(text)}</p>")
         if self.detected:
             rows = ["<th></th>" + "".join(f"<th>p{percent}</th>" for percent in PERCENTILES)]
             for name, label in _SHOWN.items():
-                values = map(
-                    two_figures, np.percentile(np.asarray(self.samples[name]), PERCENTILES)
+                values = np.percentile(np.asarray(self.samples[name]), PERCENTILES)
+                texts = map(
+                    two_figures if np.ptp(values) > values[2] / 3 else "{:.6g}".format, values
                 )
-                rows.append(f"<th>{label}</th>" + "".join(f"<td>{each}</td>" for each in values))
+                rows.append(f"<th>{label}</th>" + "".join(f"<td>{each}</td>" for each in texts))
             parts.append(f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
         return "\n".join(parts)
 
+    def _of_samples(self, name: str) -> Any:
+        """A fact that only a star with samples has."""
+        return self._facts[name] if len(self.samples) else None
 
-class PosteriorOfEpochs(Posterior):
-    """The same, where the samples rest on epoch velocities."""
-
-    def __init__(
-        self,
-        report: Report | None,
-        epochs: EpochFit,
-        values: dict[str, np.ndarray],
-        record: dict[str, object],
-    ) -> None:
-        self._epochs = epochs
-        self._samples = _table_of(values, min(epochs.posterior.sampler.effective, SAMPLES), record)
-        self._title = report.title if report else epochs.name or "The star"
-        of_gaia = report.paragraphs if report else {}
-        self._paragraphs = {
-            f"Gaia's {heading.lower()}": of_gaia[heading]
-            for heading in ("Evidence", "Verdict")
-            if heading in of_gaia
-        }
-        self._paragraphs["Epochs"] = str(epochs)
-        if epochs.is_shown:
-            low, middle, high = map(two_figures, np.percentile(values["mass"], [16, 50, 84]))
-            self._paragraphs["Companion"] = (
-                f"From the epochs, {middle} solar masses ({low} to {high} at 68%), beside a star "
-                f"of {two_figures(np.median(values['primary_mass']))}. That leans on the prior, as "
-                "velocities do not give the inclination."
+    def _orbits(self) -> Elements:
+        def column(name: str, otherwise: float = np.nan) -> Floats:
+            is_there = name in self.samples.colnames
+            return (
+                np.asarray(self.samples[name], float)
+                if is_there
+                else np.full(len(self.samples), otherwise)
             )
 
-    @property
-    def verdict(self) -> str:
-        return self._epochs.verdict
+        return Elements(
+            column("period"),
+            column("semiamp"),
+            column("eccentricity"),
+            np.radians(column("omega")),
+            column("time_periastron"),
+            column("semiamp2") / column("semiamp"),
+            column("jitter", 0),
+            column("gamma", 0)[:, None],
+        )
 
-    @property
-    def detected(self) -> bool:
-        return self._epochs.is_shown
-
-    def plot(self) -> "Figure":
-        from paired.plot._epochs import orbit_figure
-
-        return orbit_figure(self._epochs, f"{self._title}: {self.verdict}")
-
-
-def _table_of(values: dict[str, np.ndarray], worth: float, record: dict[str, object]) -> Table:
-    known = {name: (text, unit, ucd) for name, (text, ucd, unit) in ELEMENTS.items()} | _COLUMNS
-    columns = {}
-    for name in [*(name for name in _COLUMNS if name in values), *values]:
-        description, unit, ucd = known.get(name, _OFFSET)
-        columns[name] = Column(values[name], unit=unit, description=description, meta={"ucd": ucd})
-    return attach(
-        Table(meta={"effective_size": round(worth)}), columns, step="fit", settings=record
-    )
+    def _days(self, times: "Numbers | Time", name: str) -> Floats:
+        """Numbers as they are, and a `Time` in the system that the epochs have."""
+        if hasattr(times, "jd"):
+            series = self._of_samples("series")
+            origin = (
+                series["time"][0] if series else float(np.median(self.samples["time_periastron"]))
+            )
+            system = [each for each, (low, high) in _ORIGINS.items() if low < origin < high]
+            if not system:
+                raise InputError(
+                    f"The epochs' times are no JD or MJD, so give {name} as they are given."
+                )
+            times = getattr(times, system[0])
+        if not np.isfinite(days := in_unit(times, "d", name)).all():
+            raise InputError(f"{name} must be finite.")
+        return days
 
 
-def _values_of(found: Companion) -> dict[str, np.ndarray]:
-    orbits, companions = found.samples.orbits, found.samples.companions
-    return {
-        "period": found.period,
-        "mass": found.mass,
-        "semiamp": found.samples.semiamplitude,
-        "eccentricity": orbits.eccentricity,
-        "inclination": orbits.inclination,
-        "omega": 360 * orbits.periastron,
-        "semimajor_axis": semimajor_axis_of(found.period, found.primary_mass + found.mass),
-        "mass_ratio": companions.mass_ratio,
-        "luminous": companions.main_sequence,
-    }
+def _positive(given: object, unit: str, name: str) -> float:
+    values = in_unit(given, unit, name)
+    if len(values) != 1 or not 0 < values[0] < np.inf:
+        raise InputError(f"{name} must be one number above 0, not {given!r}.")
+    return float(values[0])

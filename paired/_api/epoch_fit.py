@@ -1,30 +1,72 @@
-"""One star's epoch velocities and their posterior: as samples, and in words."""
+"""One star's epoch velocities and their posterior: in words, and as a figure needs them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from astropy.table import Table
 
 from paired._api.orbits import OrbitsTask
 from paired._api.pipeline import prior_of
-from paired._core.epochs import EpochResults, Epochs
+from paired._core.arrays import Bools, Floats
+from paired._core.epochs import Elements, EpochResults, Epochs
 from paired._core.errors import InputError
 from paired._core.flags import Flag
 from paired._core.stars import Verdict
-from paired._inference.epochs.posterior import EpochPosterior
+from paired._inference.epochs.posterior import EpochPosterior, tolerance
 from paired._inference.epochs.stars import LIMITS, can_be_fitted, record, screen_stars
 from paired._model.calibration import UNKNOWN_PRIMARY
 from paired._model.epoch_prior import epoch_prior
-from paired._model.kepler import mass_ratio_of, semimajor_axis_of
 from paired._model.prior import Range
-from paired._results.orbits import WORDS, YEAR, element_values
+from paired._results.orbits import WORDS, YEAR
 from paired._results.scores import in_words
 from paired._tables.values import cell_text
 
-_EFFORT = 2000  # independent samples
+_DRAWN = 20_000
 _SHOWN = 5.0  # ln of a Bayes factor
+
+
+@dataclass(frozen=True)
+class SeriesView:
+    """Epochs and orbits, all on the scale of the instrument with the most epochs."""
+
+    time: Floats
+    velocity: Floats
+    error: Floats
+    instrument: np.ndarray  # names
+    secondary: Bools
+    bad: Bools
+    prob_period: float  # that `best` has the right one
+    best: Elements
+    orbits: Elements
+
+    def plain(self) -> dict[str, Any]:
+        """All but the orbits, as the values that JSON holds."""
+        own = {name: each for name, each in vars(self).items() if not isinstance(each, Elements)}
+        best = {name: each.tolist() for name, each in vars(self.best).items()}
+        return {name: np.asarray(each).tolist() for name, each in own.items()} | {"best": best}
+
+    @classmethod
+    def of_plain(cls, plain: dict[str, Any], orbits: Elements) -> Self:
+        """The inverse of `plain`."""
+        arrays: dict[str, Any] = {name: np.array(each) for name, each in plain.items()}
+        arrays["best"] = Elements(**{name: np.array(each) for name, each in plain["best"].items()})
+        return cls(**arrays, orbits=orbits)
+
+
+def _likeliest(orbits: Elements, span: float) -> tuple[Elements, float]:
+    """A typical orbit of the period that most share, and the share that do."""
+    orbits = orbits[np.argsort(orbits.period)]
+    off = tolerance(orbits.period, span)
+    low, high = (np.searchsorted(orbits.period, orbits.period * (1 + by)) for by in (-off, off))
+    mode = int(np.argmax(high - low))
+    alike = orbits[low[mode] : high[mode]]
+    elements = np.array([alike.period, alike.semiamplitude, alike.eccentricity])
+    distance = np.abs(elements - np.median(elements, axis=1)[:, None]) / (
+        elements.std(axis=1)[:, None] + 1e-30
+    )
+    return alike[distance.sum(axis=0).argmin(keepdims=True)], len(alike) / len(orbits)
 
 
 @dataclass(frozen=True)
@@ -63,39 +105,35 @@ class EpochFit:
             )
         posterior = EpochPosterior(epochs, prior)
         record(results, 0, posterior)  # as a table has it
-        posterior.draw_more(_EFFORT)
         name = cell_text(table[task.star_column][first_rows[0]]) if task.star_column else ""
         return cls(name, epochs, instruments, results, posterior)
 
-    def samples(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Orbits of equal weight, with the keys of `ELEMENTS` that apply, and more.
+    @property
+    def instrument_names(self) -> list[str]:
+        """Those of the posterior's offsets."""
+        return [self.instruments[n] or "unnamed" for n in self.posterior.instruments]
 
-        Masses and inclinations follow from the prior, given each orbit. If there are several
-        instruments, ``gamma_NAME`` is the systemic velocity by each.
-        """
-        posterior, prior = self.posterior, self.posterior.prior
-        orbits = posterior.samples(count, rng)
-        values = element_values(orbits, orbits.offsets[:, posterior.main_instrument])
-        speed = orbits.semiamplitude * np.sqrt(1 - orbits.eccentricity**2)
-        if posterior.series.double_lined:
-            systems = prior.double_lined_systems(speed, orbits.period, 1 / orbits.ratio, rng)
+    def view(self, orbits: Elements | None = None) -> "SeriesView":
+        """What is drawn of it: with its own posterior, or with `orbits` that know more."""
+        posterior, epochs = self.posterior, self.epochs
+        best, probability = posterior.best, float(self.results.prob_period[0])
+        if orbits is None:
+            posterior.draw_more(_DRAWN // 10)
+            orbits = posterior.samples(_DRAWN, np.random.default_rng(0))
         else:
-            systems = prior.systems(speed, orbits.period, rng)
-            del values["semiamp2"]
-        primary = systems.primary_mass
-        ratio = mass_ratio_of(speed / systems.sin_inclination, primary, orbits.period)
-        values |= {
-            "mass": primary * ratio,
-            "mass_ratio": ratio,
-            "primary_mass": primary,
-            "inclination": np.degrees(np.arcsin(systems.sin_inclination)),
-            "semimajor_axis": semimajor_axis_of(orbits.period, primary * (1 + ratio)),
-            "luminous": systems.luminous,
-        }
-        if len(posterior.instruments) > 1:
-            names = (f"gamma_{self.instruments[n] or 'unnamed'}" for n in posterior.instruments)
-            values |= dict(zip(names, orbits.offsets.T, strict=True))
-        return values
+            best, probability = _likeliest(orbits, posterior.series.span)
+        main = [posterior.main_instrument]
+        zeros = (best.offsets - best.offsets[:, main])[0]
+        return SeriesView(
+            epochs.time,
+            epochs.velocity - zeros[np.searchsorted(posterior.instruments, epochs.instrument)],
+            epochs.error,
+            np.array(self.instruments)[epochs.instrument],
+            epochs.secondary,
+            posterior.bad,
+            probability,
+            *(replace(each, offsets=each.offsets[:, main]) for each in (best, orbits)),
+        )
 
     @property
     def verdict(self) -> str:

@@ -2,39 +2,33 @@
 
 import textwrap
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from astropy.table import Table
 
-from paired._api.companions import with_astrometry
-from paired._api.pipeline import open_stars, prior_of
+from paired._api.companion_report import OF_GAIA, Companion, spread, two_figures
+from paired._api.epoch_fit import EpochFit, SeriesView
+from paired._api.pipeline import prior_of
 from paired._core.arrays import Bools, Floats
-from paired._core.errors import warn
 from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE, HIGH_RUWE
 from paired._core.settings import DEFAULT_BELOW, Settings
 from paired._core.stars import Evidence, Scores, Stars, Verdict
 from paired._inference import limits as bounds
-from paired._inference.companions import can_be_weighed, describe_companions
 from paired._inference.measured import Measured
-from paired._inference.samples import Samples, sample_companion
-from paired._inference.score import score
+from paired._inference.terms import Term
 from paired._model.paper_grids import K_RANGE, PAPER_PRIOR
-from paired._model.prior import OrbitPrior, Range
+from paired._model.prior import Range
 from paired._model.ruwe import possible_ruwe
 from paired._model.semiamplitudes import K_PERIODS
-from paired._model.stellar import LIGHTEST_STAR
 from paired._results.scores import in_words
-from paired._tables.physical import exact_ids
-from paired._tables.view import GaiaView
 
 _PERIODS = np.geomspace(1, 1e4, 33)
 _QUOTED = [8, 16, 24]  # 10, 100 and 1,000 days
 _WIDTH = 88
-_DARK = "too massive for one unseen main-sequence star (a remnant, or a close pair)"
+_ASSUMED = " That assumes a typical time span for the transits."
 _LEVEL = 0.95
-_FEWEST_SAMPLES = 200
 
 
 @dataclass(frozen=True)
@@ -61,69 +55,36 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Companion:
-    """The posterior of one star's companion, if it has one."""
-
-    samples: Samples
-    effective_size: float
-    primary_mass: float
-    is_shown: bool  # if not, the samples are of what could hide
-    flags: int
-
-    @classmethod
-    def of(cls, star: Measured, prior: OrbitPrior, rng: np.random.Generator) -> Self:
-        """For a star that `can_be_weighed`."""
-        samples, size = sample_companion(star, prior, rng)
-        if size < _FEWEST_SAMPLES:
-            warn(
-                f"Few orbits of the prior fit this star: its samples are worth only {size:.0f} "
-                "independent ones. Check its values, or widen the prior."
-            )
-        found = describe_companions(star, prior)
-        is_shown = not np.isnan(found.primary_mass[0])
-        return cls(samples, size, float(star.hosts.mass[0]), is_shown, int(found.flags[0]))
-
-    @property
-    def period(self) -> Floats:
-        """Each sample's, in days."""
-        return self.samples.orbits.period
-
-    @property
-    def mass(self) -> Floats:
-        """Each sample's, in solar masses."""
-        return self.samples.companions.mass_ratio * self.primary_mass
-
-
-@dataclass(frozen=True)
 class Report:
     """One star. As text it is a few short paragraphs."""
 
     name: str
     source_id: int | None
-    star: Stars
+    star: Stars | None  # None if there are only epochs
     scores: Scores
     limits: Limits | None
     companion: Companion | None
 
-    @classmethod
-    def of(
-        cls, name: str, row: Table, settings: Settings, mass: Floats, rng: np.random.Generator
-    ) -> Self:
-        """The report on a row that has Gaia's values. A `mass` of NaN is estimated."""
-        view = GaiaView(row, settings.columns)
-        star = open_stars(view, settings.method)
-        scores = score(star, replace(settings, semiamplitude_below=1))
-        measured = Measured.of(with_astrometry(star, view, settings), scores, mass)
-        ids = exact_ids(view)
-        is_weighed = can_be_weighed(measured)[0]
-        return cls(
-            name,
-            None if ids is None or not ids.count() else int(ids[0]),
-            star,
-            scores,
-            None if np.isnan(measured.pvalue[0]) else Limits.of(measured, settings),
-            Companion.of(measured, prior_of(settings), rng) if is_weighed else None,
-        )
+    @property
+    def epochs(self) -> EpochFit | None:
+        """The star's own velocities, if it has any."""
+        return self.companion.epochs if self.companion else None
+
+    @cached_property
+    def series(self) -> SeriesView | None:
+        """Those, with the orbits of `companion`."""
+        if not (self.companion and self.epochs):
+            return None
+        view = self.epochs.view(self.companion.joint.samples.elements)
+        if self.companion.terms.present == Term.EPOCHS:  # the best fit, as a table has it
+            alone = self.epochs.view()
+            return replace(alone, orbits=view.orbits)
+        return view
+
+    @property
+    def has_more(self) -> bool:
+        """Whether there is evidence besides Gaia's summaries."""
+        return self.companion is not None and self.companion.terms.present not in OF_GAIA
 
     @property
     def flags(self) -> int:
@@ -147,6 +108,13 @@ class Report:
 
     @property
     def verdict(self) -> str:
+        """A word: that of the epochs, if they show more than Gaia's summaries do."""
+        if self.epochs and (self.epochs.verdict == "binary" or not self.is_scored):
+            return self.epochs.verdict
+        return self.gaias_verdict
+
+    @property
+    def gaias_verdict(self) -> str:
         """A word. The paper's method has no verdicts, only candidates."""
         if self.scores.verdict is not None:
             return Verdict(self.scores.verdict[0]).name.lower()
@@ -165,15 +133,19 @@ class Report:
     @property
     def paragraphs(self) -> dict[str, str]:
         """The text, by heading."""
-        limits = self.limits
+        limits, found, star = self.limits, self.companion, self.star
+        of_gaia = limits if not self.has_more else None  # the limits know nothing of the rest
         parts = {
-            "Evidence": limits and _evidence(self.star, self.scores),
-            "Verdict": _judge(self),
-            "K": limits and _semiamplitude(self, limits),
-            "Companion": _describe_companion(self),
-            "Could hide": limits and _what_could_hide(limits),
+            "Evidence": limits and star is not None and _evidence(star, self.scores),
+            "Gaia's verdict" if self.epochs else "Verdict": star is not None and _judge(self),
+            "Epochs alone" if star is not None else "Epochs": self.epochs and str(self.epochs),
+            "K": _semiamplitude(self, of_gaia),
+            "Companion": found and found.describe(self.gaias_verdict),
+            "Weighed": found and found.weighed,
+            "Could hide": of_gaia and _what_could_hide(of_gaia),
+            "Warning": found and found.trouble,
         }
-        return {heading: text for heading, text in parts.items() if text}
+        return {heading: str(text) for heading, text in parts.items() if text}
 
     def __str__(self) -> str:
         return as_text(self.title, self.paragraphs)
@@ -251,60 +223,37 @@ def _reasons(report: Report) -> str:
         )
 
     rare = f"A single star would hardly ever scatter so much ({p})"
-    if report.verdict == "doubtful":
+    if report.gaias_verdict == "doubtful":
         return f"doubtful. {rare}, but something other than an orbit could explain it: {notes}."
-    if report.verdict == "quiet":
+    if report.gaias_verdict == "quiet":
         could = "would seldom" if report.has_excess else "could well"
         said = (
             f"quiet. A single star {could} scatter this much ({p}, where a binary needs under "
             f"{CANDIDATE_PVALUE:g}). That does not show that it is single."
         )
-    elif report.verdict == "binary":
+    elif report.gaias_verdict == "binary":
         said = f"binary. {rare}, and no other cause that paired knows of could explain it."
     else:
         said = f"candidate. {rare}. The paper's method weighs no other cause."
     return f"{said} Notes: {notes}." if notes else said
 
 
-def _semiamplitude(report: Report, limits: Limits) -> str:
-    scores = report.scores
-    assert scores.semiamplitude is not None
-    low, _, median, _, high = scores.semiamplitude[0]
-    periods = " to ".join(dict.fromkeys(f"{end:,g}" for end in limits.periods_of_k))
-    if not report.has_excess or np.isnan(median):
-        if not limits.semiamplitude < K_RANGE[1]:
-            return "The data set no useful limit on the semi-amplitude."
-        return (
-            f"Any orbit of {periods} days has a semi-amplitude under "
-            f"{two_figures(limits.semiamplitude)} km/s (95% confidence)."
-        )
-    said = (
-        f"If an orbit of {periods} days makes the scatter, its semi-amplitude is about "
-        f"{two_figures(median)} km/s (90% within {two_figures(low)} to {two_figures(high)})."
-    )
-    assumed = scores.flags[0] & Flag.ASSUMED_DURATION
-    return f"{said} That assumes a typical time span for the transits." if assumed else said
-
-
-def _describe_companion(report: Report) -> str:
-    if (found := report.companion) is None or not found.is_shown:
+def _semiamplitude(report: Report, limits: Limits | None) -> str:
+    found = report.companion
+    if found and found.is_shown and (report.has_excess or report.has_more):
+        k = spread(found.joint.samples.elements.semiamplitude, "km/s")
+        lead = "The" if report.has_more else "If an orbit makes the scatter, its"
+        assumed = report.flags & Flag.ASSUMED_DURATION and not report.has_more
+        return f"{lead} semi-amplitude is about {k}." + _ASSUMED * bool(assumed)
+    if limits is None:
         return ""
-    lead = dict.fromkeys(("quiet", "unknown"), "The wobble in position suggests")
-    lead |= {"doubtful": "If it is real, expect"}
-    said = [
-        f"{lead.get(report.verdict, 'Expect')} about {_spread(found.mass, 'solar masses')} at a "
-        f"period of about {_spread(found.period, 'days')}, for a primary of "
-        f"{two_figures(found.primary_mass)} solar masses."
-    ]
-    if found.flags:
-        return f"{said[0]} Take that with care: {in_words(found.flags)}."
-    for is_kind, kind in (
-        (found.mass < LIGHTEST_STAR, "substellar"),
-        (found.samples.too_massive, _DARK),
-    ):
-        if (chance := is_kind.mean()) > 0.1:
-            said.append(f"The chance that it is {kind} is {chance:.0%}.")
-    return " ".join(said)
+    if not limits.semiamplitude < K_RANGE[1]:
+        return "The data set no useful limit on the semi-amplitude."
+    periods = " to ".join(dict.fromkeys(f"{end:,g}" for end in limits.periods_of_k))
+    return (
+        f"Any orbit of {periods} days has a semi-amplitude under "
+        f"{two_figures(limits.semiamplitude)} km/s (95% confidence)."
+    )
 
 
 def _what_could_hide(limits: Limits) -> str:
@@ -325,9 +274,11 @@ def _what_could_hide(limits: Limits) -> str:
         )
     if limits.twin.all():
         said += " A twin of like brightness could go unseen at any period."
-    elif len(twins := limits.period[limits.twin]):
-        span = " to ".join(dict.fromkeys(two_figures(period) for period in twins[[0, -1]]))
-        said += f" A twin of like brightness could go unseen at periods of {span} days."
+    elif limits.twin.any():
+        runs = np.split(np.arange(len(limits.twin)), np.flatnonzero(np.diff(limits.twin)) + 1)
+        ends = (limits.period[run[[0, -1]]] for run in runs if limits.twin[run[0]])
+        spans = " and ".join(" to ".join(dict.fromkeys(map(two_figures, each))) for each in ends)
+        said += f" A twin of like brightness could go unseen at periods of {spans} days."
     return said
 
 
@@ -339,14 +290,3 @@ def scatter_of(evidence: Evidence) -> float:
 def _chance(p: float) -> str:
     # A table printed to six decimals has 0 for anything less.
     return f"p = {p:.2g}" if p >= 1e-6 else "p < 1e-06"
-
-
-def _spread(samples: Floats, unit: str) -> str:
-    low, median, high = map(two_figures, np.percentile(samples, [5, 50, 95]))
-    return f"{median} {unit} (90% within {low} to {high})"
-
-
-def two_figures(value: float) -> str:
-    """Two significant figures, without an exponent."""
-    rounded = float(f"{value:.2g}")
-    return f"{rounded:,.0f}" if rounded >= 10 else f"{rounded:#.2g}" if rounded else "0"

@@ -1,7 +1,7 @@
 """``paired explain``: find one star, and say what is known of it."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from paired._cli.options import (
     Commands,
@@ -18,8 +18,6 @@ from paired._core.settings import conf
 if TYPE_CHECKING:
     from astropy.table import Table
 
-    from paired._api.pipeline import Options
-    from paired._api.report import Report
     from paired._core.settings import Choices
 
 _ROWS_LISTED = 5
@@ -38,63 +36,67 @@ def add_explain(commands: Commands) -> None:
         "--velocities", metavar="FILE", help="its epochs, as paired orbits takes them"
     )
     add_velocity_options(parser)
-    parser.add_argument("--mass", type=float, help="the star's, in solar masses")
+    measured: dict[str, Any] = {"type": _measurement, "metavar": "VALUE[,ERROR]"}
+    parser.add_argument("--mass", **measured, help="the star's, in solar masses")
+    parser.add_argument(
+        "--period",
+        **measured,
+        help="the companion's, in days (default: the row's; 'none' ignores it)",
+    )
+    parser.add_argument("--transit-time", **measured, help="in the system of the velocities' times")
+    parser.add_argument("--seed", type=int, default=0, help="of the samples")
+    parser.add_argument("-o", "--output", metavar="OUT", help="save the posterior (.ecsv, .fits)")
     parser.add_argument("--plot", metavar="FILE", help="save a figure (.png, .pdf, .svg)")
-    parser.add_argument("--overwrite", action="store_true", help="replace a figure that exists")
+    parser.add_argument("--overwrite", action="store_true", help="replace files that exist")
     add_star_options(parser)
     parser.add_argument(
         "--fetch-all", action="store_true", help="fetch the Gaia columns that --table lacks"
     )
 
 
+def _measurement(text: str) -> list[float] | bool:
+    try:
+        return text != "none" and [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be VALUE or VALUE,ERROR, not {text!r}") from None
+
+
 def _explain(arguments: argparse.Namespace) -> int:
     """Print the report. The status is 1 if there is no such star."""
+    from paired._api.fitting import FitTask
     from paired._files import read_table
-    from paired._fit import FitTask
+    from paired._fit import posterior_of
     from paired._tables.physical import gaia_choices
 
-    check_outputs(arguments, table=False)
-    if arguments.target is None and arguments.row is None:
-        if not arguments.velocities or arguments.table:
-            arguments.usage_error("one of the arguments NAME_OR_ID --row is required")
-        return _with_epochs(arguments, None, {**read_options(arguments), "columns": None})
-    if not arguments.table and (arguments.offline or arguments.columns or arguments.target is None):
+    check_outputs(arguments, in_place=False)
+    star = arguments.row if arguments.target is None else arguments.target
+    if star is None and (not arguments.velocities or arguments.table):
+        arguments.usage_error("one of the arguments NAME_OR_ID --row is required")
+    is_looked_up = star is not None and not arguments.table
+    if is_looked_up and (arguments.offline or arguments.columns or arguments.target is None):
         raise InputError("--row, --offline and --column need a table: give --table FILE.")
-    task = FitTask.of(read_options(arguments))
+    velocities = read_table(arguments.velocities) if arguments.velocities else None
+    task = FitTask.of({**read_options(arguments), "star": star, "velocities": velocities})
     with conf.set_temp("progress", "never"):
         if arguments.table:
             table = read_table(arguments.table)
-            row = _choose_row(table, arguments, gaia_choices(arguments.columns, ("mass",)))
+            row = _choose_row(table, arguments, gaia_choices(arguments.columns, ("mass", "period")))
             title = arguments.target or f"Row {row} of {arguments.table}"
             report = task.report_on_row(table, row, title)
         else:
-            report = task.report(arguments.target)
-    if arguments.velocities and report.is_found:
-        return _with_epochs(arguments, report, read_options(arguments))
+            report = task.report(star)
     print(report)
-    if arguments.plot and report.is_scored:
+    if not report.companion and (arguments.plot or arguments.output):
+        say(
+            f"No {'figure' if arguments.plot else 'posterior'} was saved, as the star has no score."
+        )
+    if report.companion and arguments.plot:
         from paired.plot._star import save_report
 
         save_report(report, arguments.plot, overwrite=arguments.overwrite)
-    elif arguments.plot:
-        say("No figure was saved, as the star has no score.")
+    if report.companion and arguments.output:
+        posterior_of(report, task).write(arguments.output, overwrite=arguments.overwrite)
     return 0 if report.is_found else 1
-
-
-def _with_epochs(arguments: argparse.Namespace, report: "Report | None", options: "Options") -> int:
-    """Print the orbit of ``--velocities``. ``--column`` is for them if no star is named."""
-    from paired._api.orbits import OrbitsTask
-    from paired._files import read_table
-    from paired._fit import FitTask
-    from paired.plot._epochs import save_orbits
-
-    task = OrbitsTask.of({**options, "columns": None if report else arguments.columns})
-    posterior = FitTask.of(options).with_epochs(report, read_table(arguments.velocities), task)
-    print(posterior)
-    if arguments.plot:
-        title = report.title if report else posterior._epochs.name
-        save_orbits({title: posterior._epochs}, arguments.plot, overwrite=arguments.overwrite)
-    return 0
 
 
 def _choose_row(table: "Table", arguments: argparse.Namespace, choices: "Choices | None") -> int:

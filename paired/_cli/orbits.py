@@ -58,4 +58,5 @@ def _plot(arguments: argparse.Namespace, task: "OrbitsTask") -> None:
 
     with warnings.catch_warnings(action="ignore"):  # they have been given once
         fits = best_fits(task, _files.list_inputs(arguments.inputs), Path(arguments.output), _DRAWN)
-    save_orbits(fits, arguments.plot, overwrite=arguments.overwrite)
+    views = {name: fit.view() for name, fit in fits.items()}
+    save_orbits(views, arguments.plot, overwrite=arguments.overwrite)

@@ -46,6 +46,11 @@ class Release:
     noise_map: str  # the packaged map's file
     source_count: int  # random_index runs from 0 to this, less one
 
+    @property
+    def middle(self) -> float:
+        """The Julian date of `epoch`, in the middle of the observations."""
+        return 2451545.0 + 365.25 * (self.epoch - 2000)
+
     def possible_error(self, error: Floats) -> Bools:
         """Whether Gaia could have published each velocity error."""
         return (error >= np.float32(self.min_error)) & (error <= MAX_ERROR)

@@ -162,6 +162,12 @@ class Jitter(RowForRow):
         share, usual, most = figures
         return cls(np.where(scale > 0, share, 0.0), usual * scale, most * scale)
 
+    def among(self, count: int, rows: Rows) -> Self:
+        """As these `rows` of `count` stars, of which the others have none."""
+        whole = np.zeros((3, count))
+        whole[:, rows] = self.share, self.usual, self.most
+        return type(self)(*whole)
+
     def or_larger(self, other: Self) -> Self:
         """For each star, the one that can be the larger."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -188,7 +194,7 @@ class Scores(RowForRow):
     semiamplitude: Floats | None = None  # km/s, with a column for each percentile
     verdict: NDArray[np.int8] | None = None  # of `Verdict`; the paper's method gives none
     probability: Floats | None = None  # of a stellar companion; likewise
-    jitter: Floats | None = None  # km/s: the usual one, if the star has any; likewise
+    jitter: Jitter | None = None  # the largest that the star may have; likewise
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,17 @@ import numpy as np
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.flags import Flag, bits
 from paired._core.gaia import MIN_TRANSITS
-from paired._core.stars import RowForRow, Scores, Stars, Verdict
+from paired._core.stars import Jitter, RowForRow, Scores, Stars, Verdict
 from paired._model import likelihood
 from paired._model.cadence import equivalent_transits, is_known, span_index, transit_index
 from paired._model.calibration import (
     FAINT_BLIND_SHARE,
     INNER_PAIR_LIKELIHOOD,
     MOST_BY_PERIASTRON,
-    PUBLISHED_RATIO_ERROR,
 )
 from paired._model.cells import Cells, MassWeights
 from paired._model.observe import Hosts
-from paired._model.published import PublishedOrbits, ln_student
+from paired._model.published import PublishedOrbits
 from paired._model.ruwe import RuweNoise, without_fillers
 from paired._model.stellar import contact_period, radius_of
 
@@ -41,6 +40,7 @@ class Measured(RowForRow):
     equivalent_transits: Floats
     is_doubtful: Bools
     jitter: Floats  # km/s: the usual one of such stars as have any, or 0
+    jitter_share: Floats
     published: PublishedOrbits  # it takes the place of the summaries of what it was fitted to
     by_paper: bool  # transits at random times, and nothing known of the faint method
 
@@ -67,6 +67,7 @@ class Measured(RowForRow):
             likelihood.ln_root_sum_of_squares(each.variance, n, *noise)
             for each in (evidence, scores.paper)
         )
+        jitter = Jitter(*np.zeros((3, len(stars)))) if scores.jitter is None else scores.jitter
         return cls(
             hosts,
             stars,
@@ -80,7 +81,8 @@ class Measured(RowForRow):
             evidence.outlier & ~orbits.uses_velocities,
             equivalent_transits(n, evidence.visibility_periods),
             ~orbits.exists & (scores.verdict == Verdict.DOUBTFUL),
-            np.zeros(len(stars)) if scores.jitter is None else scores.jitter,
+            jitter.usual,
+            jitter.share,
             orbits,
             by_paper,
         )
@@ -138,8 +140,9 @@ class Measured(RowForRow):
     def mass_weights(self, cells: Cells) -> MassWeights:
         """The prior on each companion. A doubtful excess is no evidence of a dark one."""
         prior = cells.mass_weights(self.hosts.mass, self.hosts.excess_light)
-        if not np.isnan(ratio := self.published.mass_ratio[:, None]).all():
-            prior = _double_lined(prior, cells, ratio)
+        if not np.isnan(self.published.mass_ratio).all():
+            factor = self.published.of_mass_ratio(cells.companions())
+            prior = MassWeights(*(part * factor for part in vars(prior).values()))
         dropped = prior.too_massive * self.is_doubtful[:, None]
         # A trace is left, for a prior that has no others.
         return MassWeights(
@@ -161,9 +164,7 @@ class Measured(RowForRow):
         of_any_more = np.maximum.accumulate(result[rows, ::-1], axis=1)[:, ::-1]
         result[rows] = np.maximum(result[rows], INNER_PAIR_LIKELIHOOD * of_any_more)
         # Whatever its orbit, a faint star's error may look like a single star's.
-        blind = (FAINT_BLIND_SHARE * (self.is_faint & (not self.by_paper))).astype(np.float32)[
-            :, None
-        ]
+        blind = np.float32(0 if self.by_paper else FAINT_BLIND_SHARE) * self.is_faint[:, None]
         return (1 - blind) * result + blind * result[:, :1]
 
     def of_ruwe(self) -> np.ndarray:
@@ -171,12 +172,3 @@ class Measured(RowForRow):
         counts = self.has_astrometry & ~self.published.uses_astrometry
         parallax = np.where(counts, self.gaia.parallax, np.nan)
         return likelihood.of_ruwe(self.ruwe_noise, self.gaia.ruwe, parallax, self.hosts.mass)
-
-
-def _double_lined(prior: MassWeights, cells: Cells, ratio: Floats) -> MassWeights:
-    """The prior, given the mass ratio of each pair that shows two sets of lines."""
-    tried = cells.companions()
-    miss = np.log(tried.mass_ratio / np.minimum(ratio, 1))
-    factor = np.exp(ln_student(miss / PUBLISHED_RATIO_ERROR))
-    factor *= np.where(np.isnan(ratio) | tried.main_sequence, 1, 1e-12)
-    return MassWeights(prior.total * factor, prior.substellar * factor, prior.too_massive * factor)

@@ -73,14 +73,14 @@ def _judged(
     rows = slice(None) if scorable.all() else np.flatnonzero(scorable)
     scored, weighed = stars[rows], evidence[rows]
     rivals = Rivals.of(scored, weighed.ln_sigma, flags[rows], tested[rows])
-    verdict, (probability, jitter) = np.zeros(len(stars), np.int8), np.full((2, len(stars)), np.nan)
+    verdict, probability = np.zeros(len(stars), np.int8), np.full(len(stars), np.nan)
     verdict[rows], flags[rows] = judge(scored, weighed, rivals, is_excused[rows])
     like_noise = rivals.spots.or_larger(rivals.cautions)
     is_known = flags[rows] & Flag.NON_SINGLE_STAR != 0
     probability[rows] = probability_of_binary(
         scored, weighed, is_known, like_noise, rivals.pulsation, settings.prior or DEFAULT_PRIOR
     )
-    jitter[rows] = np.maximum(like_noise.usual, rivals.pulsation.usual)
+    jitter = like_noise.or_larger(rivals.pulsation).among(len(stars), rows)
     return Scores(paper, evidence, peers.map_err, flags, None, verdict, probability, jitter)
 
 

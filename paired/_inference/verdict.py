@@ -106,15 +106,8 @@ class Rivals(RowForRow):
             | bits((found.spots.most > 0) & ~found.is_spotted, Flag.HOT_OR_FAST_ROTATOR)
             | bits(found.pulsation.most > np.exp(ln_sigma[rows]), Flag.PULSATING_STAR)
         )
-        spots, pulsation = np.zeros((2, 3, len(stars)))
-        spots[:, rows] = list(vars(found.spots).values())
-        pulsation[:, rows] = list(vars(found.pulsation).values())
-        return cls(
-            Jitter.of((*calibration.OF_CAUTIONS, 1), most),
-            Jitter(*spots),
-            Jitter(*pulsation),
-            flags,
-        )
+        spots, pulsation = (each.among(len(stars), rows) for each in (found.spots, found.pulsation))
+        return cls(Jitter.of((*calibration.OF_CAUTIONS, 1), most), spots, pulsation, flags)
 
 
 def _most_by_cautions(stars: Stars, ln_sigma: Floats, flags: np.ndarray, tested: Bools) -> Floats:

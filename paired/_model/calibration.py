@@ -275,8 +275,8 @@ FAINT_BLIND_SHARE = 0.5
 # Orbits from epochs. All are judgements.
 UNKNOWN_PRIMARY = (1.0, 0.5)
 """The mass of a star of which nothing is known, in the Sun's, and the width of its logarithm."""
-PLANET_SHARE, PLANET_MASS_RATIOS = 0.02, (1e-8, 5e-3)
-"""Precise epochs show companions lighter than `OrbitPrior` has. They are even in ln mass."""
+PLANET_SHARE = 0.02
+"""The `OrbitPrior`'s share of planets where there are epochs, which can be precise enough."""
 LN_SPEED_RATIO = (0.2, 0.7)
 """The mean and width of ln (K2 / K1): stars whose lines both show have like masses."""
 BAD_EPOCH_SHARE = 0.005

@@ -17,6 +17,7 @@ CLOSE_PERIOD = 200.0
 
 _CELLS_PER_DECADE, _FEWEST_CELLS, _MOST_CELLS = 10, 16, 80
 _LEAST_RATIO, _LIGHTEST_PRIMARY, _DARK_STEP = 0.002, 0.08, 0.18  # the last in ln q
+_PLANET_EDGES = np.geomspace(1e-9, _LEAST_RATIO, 24, endpoint=False)
 # A star's light counts from a fifth of the primary's mass. Towards a twin it cancels ever more of
 # the motion, so the cells narrow.
 _LUMINOUS_EDGES = np.append(
@@ -52,10 +53,15 @@ class Cells:
         """The cells of mass ratio whose companions shine."""
         return slice(len(self.dark_edges) - 1, None)
 
-    def companions(self, within: Floats | float = 0.5) -> Companions:
-        """One for each cell of mass ratio, this far through it in ln q."""
+    def companions(self, within: Floats | float = 0.5, primary: float = 0.0) -> Companions:
+        """One for each cell of mass ratio, this far through it in ln q.
+
+        Given the `primary`'s mass, stars too faint to move the centre of light count as stars too.
+        """
         low, high = self._ends()
-        return Companions(low * (high / low) ** within, np.arange(len(low)) >= self.luminous.start)
+        ratio = low * (high / low) ** within
+        is_faint_star = (ratio < _LUMINOUS_EDGES[0]) & (ratio * primary > LIGHTEST_STAR)
+        return Companions(ratio, is_faint_star | (np.arange(len(low)) >= self.luminous.start))
 
     def ratio_edges(self) -> tuple[Floats, Floats]:
         """Every edge in ln q, and the share of each cell (rows) that lies below each (columns)."""
@@ -101,6 +107,8 @@ def cells_of(prior: OrbitPrior) -> Cells:
     span = np.log(max(prior.max_mass, DEFAULT_PRIOR.max_mass) / _LIGHTEST_PRIMARY / _LEAST_RATIO)
     dark = _LEAST_RATIO * np.exp(np.linspace(0, span, round(span / _DARK_STEP) + 1))
     luminous = _LUMINOUS_EDGES
+    if prior.planets:
+        dark = np.append(_PLANET_EDGES, dark)
     if prior.mass_ratio:
         dark = _edges(*prior.mass_ratio)
         ends = np.clip(dark[[0, -1]], luminous[0], luminous[-1] * (1 + 1e-6))

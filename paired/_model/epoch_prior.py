@@ -1,32 +1,23 @@
 """`OrbitPrior` as densities in what a velocity curve measures: frequency, eccentricity and K."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtri
 
-from paired._core.arrays import Bools, Floats
-from paired._core.stars import RowForRow
-from paired._model.calibration import PLANET_MASS_RATIOS, PLANET_SHARE, UNKNOWN_PRIMARY
+from paired._core.arrays import Floats
+from paired._model.calibration import PLANET_SHARE, UNKNOWN_PRIMARY
 from paired._model.kepler import circular_speed, mass_function
 from paired._model.prior import ORBIT_DIMENSIONS, OrbitPrior, Range
 
 _LN_SPEEDS = np.linspace(-22, 8, 1201)  # of ln `reduced speed`
 _LEAST_DENSITY = 1e-12
-_DRAWS, _TILTS = 1 << 16, 256
+_DRAWS, _TILTS = 1 << 16, 64
 _GOLDEN, _SILVER = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1
+_BLUR = 0.01  # in ln mass, so that a prior of one mass ratio has a density
 _THINNEST = 1e-9  # a fixed period or eccentricity is a range this narrow
-
-
-@dataclass(frozen=True)
-class Systems(RowForRow):
-    """What a velocity curve leaves open."""
-
-    primary_mass: Floats
-    sin_inclination: Floats
-    luminous: Bools  # whether the companion is a main-sequence star
 
 
 class EpochPrior:
@@ -37,6 +28,7 @@ class EpochPrior:
     """
 
     def __init__(self, prior: OrbitPrior, primary: Range) -> None:
+        prior = prior._within(planets=PLANET_SHARE * bool(prior.substellar))
         shortest, longest = prior._periods
         least, most = prior._eccentricities
         self.periods = shortest, max(longest, shortest * (1 + _THINNEST))
@@ -56,15 +48,8 @@ class EpochPrior:
         uniform = np.broadcast_to(count * _GOLDEN % 1, (ORBIT_DIMENSIONS, _DRAWS))
         sin_inclination = np.maximum(prior._orbits(uniform).sin_inclination, 1e-9)
         primary = mass * np.exp(ln_mass_width * ndtri(count * _SILVER % 1))
-        planets = 0 if prior.mass_ratio or not prior.substellar else PLANET_SHARE
-        share = (count / _DRAWS - planets) / (1 - planets)
-        companions, is_planet = prior._companions(share.clip(0), primary), share < 0
-        ratio, luminous = companions.mass_ratio, companions.main_sequence & ~is_planet
-        ratio[is_planet] = np.geomspace(*PLANET_MASS_RATIOS, np.count_nonzero(is_planet))
+        ratio = prior._companions(count / _DRAWS, primary).mass_ratio
         ln_speed = np.log(sin_inclination * circular_speed(primary, ratio, _ONE) / speed_unit(_ONE))
-        order = np.argsort(ln_speed)
-        self._ln_speeds = ln_speed[order]
-        self._systems = Systems(primary, sin_inclination, luminous)[order]
         step = _LN_SPEEDS[1] - _LN_SPEEDS[0]
         counts = np.histogram(ln_speed, np.append(_LN_SPEEDS, np.inf) - step / 2)[0]
         # The thin tails have few draws, and are smoothed more.
@@ -87,15 +72,27 @@ class EpochPrior:
         low = self._ln_density[below]
         return low + (place - below) * (self._ln_density[below + 1] - low)
 
-    def systems(self, speed: Floats, period: Floats, rng: np.random.Generator) -> Systems:
-        """For each K √(1 − e²), one of the prior's draws that have about as much."""
-        near = np.searchsorted(self._ln_speeds, np.log(speed / speed_unit(period)))
-        return self._systems[near.clip(32, _DRAWS - 32) + rng.integers(-32, 32, len(near))]
+    def given_speed(
+        self, speed: Floats, period: Floats, primary: Floats, ratio: Floats
+    ) -> tuple[Floats, Floats]:
+        """The weights of a main-sequence companion and of a dark one, for each K √(1 − e²).
+
+        The tilt and the primary are drawn from the prior, and `ratio` is what they then need:
+        p(kind, ln q) / (|∂ ln u / ∂ ln q| p(ln u)).
+        """
+        low, high = (
+            self.orbits._mass_cdf(ratio * primary * np.exp(step), primary)
+            for step in (-_BLUR, _BLUR)
+        )
+        dwarf, substellar, remnant = np.subtract(high, low) / (2 * _BLUR)
+        slope = 1 - 2 / 3 * ratio / (1 + ratio)
+        scale = 1 / (slope * np.exp(self.ln_speed_density(np.log(speed / speed_unit(period)))))
+        return dwarf * scale, (substellar + remnant) * scale
 
     def double_lined_systems(
         self, speed: Floats, period: Floats, mass_ratio: Floats, rng: np.random.Generator
-    ) -> Systems:
-        """The same if q is known, which fixes M sin³i. M is drawn from the prior above that."""
+    ) -> tuple[Floats, Floats]:
+        """M and sin i if q is known, which fixes M sin³i. M is drawn from the prior above that."""
         least = mass_function(speed, period) * (1 + mass_ratio) ** 2 / mass_ratio**3
         mass, width = self.primary
         # Even steps in cos i, each weighed by the prior of the mass that it needs.
@@ -105,7 +102,7 @@ class EpochPrior:
         deviation = np.log(least[:, None] / sine**3 / mass) / max(width, 0.1)
         chosen = np.argmax(rng.gumbel(size=sine.shape) - deviation**2 / 2, axis=1)
         sine = sine[np.arange(len(speed)), chosen]
-        return Systems(least / sine**3, sine, np.ones(len(sine), bool))
+        return least / sine**3, sine
 
 
 _ONE = np.ones(1)

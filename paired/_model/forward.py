@@ -154,16 +154,26 @@ def relative_wobble(orbits: Orbits, release: Release) -> Floats:
     return np.maximum(wobble * semimajor_axis_of(orbits.period, 1), 1e-12)
 
 
+def relative_separation(orbits: Orbits, time: Floats) -> Floats:
+    """Of the two stars on the sky, in AU, each orbit at a time of its own."""
+    return np.hypot(*_on_sky(orbits, time[:, None]))[:, 0] * semimajor_axis_of(orbits.period, 1)
+
+
 def along_scan(scans: Scans, orbits: Orbits) -> Floats:
     """Displacements of shape (orbits, visits), for a semi-major axis of 1."""
-    mean_anomaly, e, omega = _elements(orbits, scans.time)
+    along_nodes, across_nodes = _on_sky(orbits, scans.time)
+    from_node = (scans.angle - 2 * np.pi * orbits.node[:, None]).astype(np.float32)
+    return along_nodes * np.cos(from_node) + across_nodes * np.sin(from_node)
+
+
+def _on_sky(orbits: Orbits, times: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """Positions along and across the line of nodes, for a semi-major axis of 1."""
+    mean_anomaly, e, omega = _elements(orbits, times)
     anomaly = eccentric_anomaly(mean_anomaly, e)
     x, y = np.cos(anomaly) - e, np.sqrt(1 - e**2) * np.sin(anomaly)
     cos_i = np.cos(np.radians(orbits.inclination)).astype(np.float32)[:, None]
     along_nodes = x * np.cos(omega) - y * np.sin(omega)
-    across_nodes = (x * np.sin(omega) + y * np.cos(omega)) * cos_i
-    from_node = (scans.angle - 2 * np.pi * orbits.node[:, None]).astype(np.float32)
-    return along_nodes * np.cos(from_node) + across_nodes * np.sin(from_node)
+    return along_nodes, (x * np.sin(omega) + y * np.cos(omega)) * cos_i
 
 
 def _elements(orbits: Orbits, times: Floats) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

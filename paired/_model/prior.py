@@ -33,7 +33,7 @@ _LOG_PERIOD_MEAN, _LOG_PERIOD_WIDTH = 5.03, 2.28  # Sun-like stars': Raghavan et
 _TIDAL_PERIOD, _ROUND_SHARES, _ROUND_ECCENTRICITY = 10.0, (0.1, 0.97), 0.015
 _MOST_ECCENTRICITY, _BETA, _BETA_PERIOD = 0.95, 1.25, 8.0
 
-_LIGHTEST_COMPANION = 0.005  # solar masses
+_LIGHTEST_PLANET, _LIGHTEST_COMPANION = 1e-7, 0.005  # solar masses
 _WHITE_DWARF_MASS, _WHITE_DWARF_WIDTH = 0.6, 0.25  # normal in ln mass
 _LIGHTEST_COLLAPSED = 1.2
 
@@ -96,6 +96,9 @@ class OrbitPrior:
     substellar, white_dwarf, collapsed : float
         The fractions of companions that are brown dwarfs or giant planets, white dwarfs, and
         neutron stars or black holes. The rest are main-sequence stars, up to the primary's mass.
+    planets : float
+        The fraction that are planets under 0.005 solar masses, taken from all the other kinds.
+        Gaia's summaries show none. Left at 0, it is 2% with epochs and half at a known period.
     max_mass : float or `~astropy.units.Quantity`
         Of a black hole, in solar masses.
     triples : float
@@ -120,6 +123,7 @@ class OrbitPrior:
     substellar: float
     white_dwarf: float
     collapsed: float
+    planets: float
     max_mass: float
     triples: float
     light: CompanionLight
@@ -135,6 +139,7 @@ class OrbitPrior:
         substellar: float = 0.05,
         white_dwarf: float = 0.08,
         collapsed: float = 0.01,  # far more than nature makes, so that one can stand out at all
+        planets: float = 0.0,
         max_mass: ArrayLike = 100.0,
         triples: float = 0.25,  # Tokovinin et al. (2006) find 63%; two in five are near enough
         light: CompanionLight = "blended",
@@ -150,6 +155,7 @@ class OrbitPrior:
             substellar=_number("substellar", substellar, "", 0, 1),
             white_dwarf=_number("white_dwarf", white_dwarf, "", 0, 1),
             collapsed=_number("collapsed", collapsed, "", 0, 1),
+            planets=_number("planets", planets, "", 0, 1),
             max_mass=_number("max_mass", max_mass, "solMass", 2, 1e4),
             triples=_number("triples", triples, "", 0, 1),
             light=check_choice("light", light, CompanionLight),
@@ -166,14 +172,16 @@ class OrbitPrior:
         """The arguments in which it differs from the default."""
         return {name: own for name, own in vars(self).items() if own != vars(DEFAULT_PRIOR)[name]}
 
-    def _within(self, **ranges: Range) -> Self:
+    def _within(self, **ranges: Range | float) -> Self:
         """The prior with a question's own ranges, wherever the user has not chosen."""
         unset: dict[str, Any] = {k: ends for k, ends in ranges.items() if not self._chooses(k)}
         return replace(self, **unset)
 
     def _chooses(self, name: str) -> bool:
         """Whether the user has chosen a range, or the kinds of companion in place of one."""
-        kinds = ("substellar", "white_dwarf", "collapsed", "max_mass") * (name == "mass_ratio")
+        kinds = ("substellar", "white_dwarf", "collapsed", "planets", "max_mass") * (
+            name == "mass_ratio"
+        )
         return not self._changes().keys().isdisjoint((name, *kinds))
 
     @property
@@ -225,7 +233,9 @@ class OrbitPrior:
             ratio = self.mass_ratio[0] + uniform * np.ptp(self.mass_ratio)
             return Companions(ratio, ratio <= 1)
         shares = self._shares
-        kind = np.searchsorted(np.cumsum(shares)[:-1], uniform, side="right")
+        kind = np.searchsorted(np.cumsum(shares), uniform, side="right").clip(
+            0, np.flatnonzero(shares)[-1]
+        )
         share = (uniform - (np.cumsum(shares) - shares)[kind]) / np.maximum(shares[kind], 1e-30)
         share, lightest = share.clip(1e-9, 1 - 1e-9), _lightest_dwarf(primary)
         masses = [
@@ -233,6 +243,7 @@ class OrbitPrior:
             _LIGHTEST_COMPANION * (LIGHTEST_STAR / _LIGHTEST_COMPANION) ** share,
             _WHITE_DWARF_MASS * np.exp(_WHITE_DWARF_WIDTH * ndtri(share)),
             _LIGHTEST_COLLAPSED * (self.max_mass / _LIGHTEST_COLLAPSED) ** share,
+            _LIGHTEST_PLANET * (_LIGHTEST_COMPANION / _LIGHTEST_PLANET) ** share,
         ]
         return Companions(np.choose(kind, masses) / primary, kind == 0)
 
@@ -242,11 +253,12 @@ class OrbitPrior:
         if self.mass_ratio:
             below = _ratio_cdf(mass / primary, *self.mass_ratio)
             return ByKind(of_dwarfs, 0 * below, below - of_dwarfs)
-        _, substellar, white_dwarf, collapsed = self._shares
+        _, substellar, white_dwarf, collapsed, planets = self._shares
         ln_mass = np.log(mass)
         return ByKind(
             of_dwarfs,
-            substellar * _ramp(ln_mass, np.log(_LIGHTEST_COMPANION), np.log(LIGHTEST_STAR)),
+            substellar * _ramp(ln_mass, np.log(_LIGHTEST_COMPANION), np.log(LIGHTEST_STAR))
+            + planets * _ramp(ln_mass, np.log(_LIGHTEST_PLANET), np.log(_LIGHTEST_COMPANION)),
             white_dwarf * ndtr((ln_mass - np.log(_WHITE_DWARF_MASS)) / _WHITE_DWARF_WIDTH)
             + collapsed * _ramp(ln_mass, np.log(_LIGHTEST_COLLAPSED), np.log(self.max_mass)),
         )
@@ -259,7 +271,9 @@ class OrbitPrior:
     @property
     def _shares(self) -> Floats:
         dark = [self.substellar, self.white_dwarf, self.collapsed]
-        return np.array([max(1 - sum(dark), 0), *dark])
+        return np.append(
+            np.array([max(1 - sum(dark), 0), *dark]) * (1 - self.planets), self.planets
+        )
 
     def _period_density(self, period: Floats) -> Floats:
         """Per unit of ln P, for periods within a range of some width."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from paired._core.arrays import Bools, Floats
 from paired._core.stars import RowForRow
-from paired._model.calibration import PUBLISHED_DOF, PUBLISHED_ERRORS
+from paired._model.calibration import PUBLISHED_DOF, PUBLISHED_ERRORS, PUBLISHED_RATIO_ERROR
+from paired._model.prior import Companions
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,13 @@ class PublishedOrbits(RowForRow):
         floor, if_missing, is_relative = PUBLISHED_ERRORS[element]
         error = getattr(self, f"{element}_err") / (getattr(self, element) if is_relative else 1)
         return np.hypot(np.where(np.isnan(error), if_missing, error), floor)
+
+    def of_mass_ratio(self, companions: Companions) -> Floats:
+        """The likelihood of companions, by star and companion. Only a double-lined pair has one."""
+        ratio = self.mass_ratio[:, None]
+        miss = np.log(companions.mass_ratio / np.minimum(ratio, 1))
+        shines = np.where(np.isnan(ratio) | companions.main_sequence, 1, 1e-12)
+        return np.exp(ln_student(miss / PUBLISHED_RATIO_ERROR)) * shines
 
     def ln_likelihood(
         self,

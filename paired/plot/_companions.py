@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from astropy.table import Row, Table
 
+from paired._api.companion_report import Companion
 from paired._api.companions import with_astrometry
 from paired._api.limits import CompanionLimitsTask, measure
 from paired._api.pipeline import open_stars, prior_of
-from paired._api.report import Companion
 from paired._core.errors import InputError
 from paired._core.flags import OF_COMPANIONS
 from paired._core.paths import PathLike
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
 from paired._inference.companions import can_be_weighed
+from paired._inference.terms import Terms
 from paired._model.calibration import VISIBLE_LIGHT_RATIO
 from paired._model.kepler import circular_speed
 from paired._model.prior import OrbitPrior
@@ -97,7 +98,7 @@ def period_mass(
         raise InputError("The star has no colour, or neither a velocity nor a ruwe and a parallax.")
 
     ax = axes_or_new(ax)
-    companion = Companion.of(measured, prior_of(settings), np.random.default_rng(0))
+    companion = Companion.of(Terms(measured, prior_of(settings)), None, np.random.default_rng(0))
     if companion.is_shown:
         draw_regions(ax, Quantity("", companion.period), Quantity("", companion.mass))
         for share, colour in REGIONS.items():

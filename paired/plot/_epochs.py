@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from paired._api.epoch_fit import EpochFit
+from paired._api.epoch_fit import SeriesView
 from paired._core.arrays import Floats
 from paired._core.paths import PathLike
 from paired._inference.epochs.posterior import velocity_at
@@ -20,43 +20,40 @@ _CURVES, _POINTS = 24, 1500
 _MOST_CYCLES = 25  # beyond this, curves across the series would only fill it in
 
 
-def orbit_figure(fit: EpochFit, title: str) -> "Figure":
+def orbit_figure(fit: SeriesView, title: str) -> "Figure":
     """A new pyplot figure."""
     import matplotlib.pyplot as plt
 
     size = (PANELS * PANEL_INCHES[0], PANEL_INCHES[1])
     figure, axes = plt.subplots(1, PANELS, figsize=size, layout="constrained")
-    _draw(fit, axes, title)
+    draw_series(fit, axes, title)
     return figure
 
 
-def _draw(fit: EpochFit, axes: Sequence["Axes"], title: str) -> None:
+def draw_series(fit: SeriesView, axes: Sequence["Axes"], title: str) -> None:
+    """Fill three axes."""
     _series(fit, axes[0])
     _folded(fit, axes[1])
     _periods(fit, axes[2])
     axes[0].set_title(title, parse_math=False)
 
 
-def save_orbits(fits: Mapping[str, EpochFit], path: PathLike, *, overwrite: bool) -> None:
+def save_orbits(fits: Mapping[str, SeriesView], path: PathLike, *, overwrite: bool) -> None:
     """A row of panels for each star."""
     with saved_figure(path, overwrite=overwrite, columns=PANELS, rows=max(len(fits), 1)) as axes:
         for row, (name, fit) in enumerate(fits.items()):
-            _draw(fit, axes[PANELS * row :], name)
+            draw_series(fit, axes[PANELS * row :], name)
         if not fits:
             for ax in axes:
                 ax.set_axis_off()
             axes[1].text(0.5, 0.5, "No star has epochs enough to draw", ha="center")
 
 
-def _points(fit: EpochFit, ax: "Axes", place: Floats) -> None:
-    """The epochs, moved to the main instrument's zero."""
-    epochs, posterior = fit.epochs, fit.posterior
-    offsets = posterior.best.offsets[0] - posterior.best.offsets[0, posterior.main_instrument]
-    velocity = epochs.velocity - offsets[np.searchsorted(posterior.instruments, epochs.instrument)]
-    for colour, number in enumerate(posterior.instruments):
+def _points(fit: SeriesView, ax: "Axes", place: Floats) -> None:
+    for colour, name in enumerate(np.unique(fit.instrument)):
         for second in (False, True):
-            if (own := (epochs.instrument == number) & (epochs.secondary == second)).any():
-                label = " ".join(filter(None, [fit.instruments[number], "secondary" * second]))
+            if (own := (fit.instrument == name) & (fit.secondary == second)).any():
+                label = " ".join(filter(None, [name, "secondary" * second]))
                 style: dict[str, Any] = {
                     "color": f"C{colour}",
                     "mfc": "white" if second else None,
@@ -64,23 +61,23 @@ def _points(fit: EpochFit, ax: "Axes", place: Floats) -> None:
                     "lw": 1,
                 }
                 ax.errorbar(
-                    place[own], velocity[own], epochs.error[own], fmt="o", label=label, **style
+                    place[own], fit.velocity[own], fit.error[own], fmt="o", label=label, **style
                 )
-    if (bad := posterior.bad).any():
-        ax.plot(place[bad], velocity[bad], "x", color="C3", ms=11, label="left out as bad")
+    if (bad := fit.bad).any():
+        ax.plot(place[bad], fit.velocity[bad], "x", color="C3", ms=11, label="left out as bad")
     ax.set_ylabel("Radial velocity (km/s)")
 
 
-def _series(fit: EpochFit, ax: "Axes") -> None:
-    posterior, time = fit.posterior, fit.epochs.time
+def _series(fit: SeriesView, ax: "Axes") -> None:
+    time = fit.time
     origin = 1000 * (time.min() // 1000) if time.min() > 10_000 else 0
     _points(fit, ax, time - origin)
     span, (low, high) = np.ptp(time), ax.get_ylim()
     times = np.linspace(time.min() - 0.04 * span, time.max() + 0.04 * span, _POINTS)
-    orbits = posterior.samples(_CURVES, np.random.default_rng(0))
+    orbits = fit.orbits[:_CURVES]
     orbits = orbits[orbits.period * _MOST_CYCLES > span]
-    for second in (False, True)[: 1 + posterior.series.double_lined]:
-        curves = velocity_at(orbits, times, second) + orbits.offsets[:, posterior.main_instrument]
+    for second in (False, True)[: 1 + fit.secondary.any()]:
+        curves = velocity_at(orbits, times, second) + orbits.offsets[:, 0]
         if len(orbits):
             ax.plot(times - origin, curves, color="0.3", alpha=0.2, lw=0.7, zorder=0)
     margin = 0.15 * (high - low)
@@ -90,20 +87,18 @@ def _series(fit: EpochFit, ax: "Axes") -> None:
         ax.legend(fontsize="small", ncols=2)
 
 
-def _folded(fit: EpochFit, ax: "Axes") -> None:
-    posterior, best = fit.posterior, fit.posterior.best
-    _points(fit, ax, (fit.epochs.time - best.periastron_time) / best.period % 1)
+def _folded(fit: SeriesView, ax: "Axes") -> None:
+    best = fit.best
+    _points(fit, ax, (fit.time - best.periastron_time) / best.period % 1)
     phase = np.linspace(0, 1, _POINTS)
-    for second in (False, True)[: 1 + posterior.series.double_lined]:
+    for second in (False, True)[: 1 + fit.secondary.any()]:
         curve = velocity_at(best, best.periastron_time + phase * best.period, second)
-        ax.plot(
-            phase, curve + best.offsets[0, posterior.main_instrument], color="0.2", lw=1, zorder=0
-        )
+        ax.plot(phase, curve + best.offsets[0, 0], color="0.2", lw=1, zorder=0)
     elements = (
         f"P = {best.period[0]:,.5g} d, K = {best.semiamplitude[0]:.3g} km/s, "
         f"e = {best.eccentricity[0]:.2f}"
     )
-    is_one_of_many = fit.results.prob_period[0] < 0.5
+    is_one_of_many = fit.prob_period < 0.5
     ax.set(
         xlabel="Phase from periastron",
         xlim=(0, 1),
@@ -111,19 +106,19 @@ def _folded(fit: EpochFit, ax: "Axes") -> None:
     )
 
 
-def _periods(fit: EpochFit, ax: "Axes") -> None:
-    period = fit.posterior.samples(20_000, np.random.default_rng(0)).period
+def _periods(fit: SeriesView, ax: "Axes") -> None:
+    period = fit.orbits.period
     low, high = np.quantile(period, [0.002, 0.998])
     is_wide = high > 3 * low
     edges = (np.geomspace if is_wide else np.linspace)(
         low, high * (1 + 1e-9), 160 if is_wide else 50
     )
     ax.stairs(np.histogram(period, edges)[0] / len(period), edges, fill=True)
-    ax.axvline(fit.posterior.best.period[0], color="0.2", lw=1, ls=":")
+    ax.axvline(fit.best.period[0], color="0.2", lw=1, ls=":")
     if is_wide:
         ax.set_xscale("log")
     else:
         ax.ticklabel_format(axis="x", useOffset=False)
         ax.locator_params(axis="x", nbins=4)
-    title = f"The period is right with probability {fit.results.prob_period[0]:.2f}"
+    title = f"The period is right with probability {fit.prob_period:.2f}"
     ax.set(xlabel="Period (d)", ylabel="Probability in a bin", title=title)

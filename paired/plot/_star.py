@@ -4,14 +4,16 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from paired._api.report import Companion, Limits, Report, scatter_of
+from paired._api.companion_report import Companion
+from paired._api.report import Limits, Report, scatter_of
 from paired._core.arrays import Floats
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.paths import PathLike
 from paired._core.stars import Evidence
-from paired._model.grids import PERCENTILES
 from paired._model.stellar import LIGHTEST_STAR
 from paired._model.tail import log10_pvalue
+from paired.plot._corner import Quantity
+from paired.plot._epochs import draw_series
 from paired.plot._figure import saved_figure
 
 if TYPE_CHECKING:
@@ -22,15 +24,28 @@ _LEAST_SCATTER = 0.02  # km/s: where a star with none is drawn
 
 
 def save_report(report: Report, path: PathLike, *, overwrite: bool) -> None:
-    """Three panels for a star that has a score."""
-    scores = report.scores
-    assert report.limits and report.companion and scores.semiamplitude is not None
-    with saved_figure(path, overwrite=overwrite, columns=3) as (left, middle, right):
-        _scatter_among_peers(left, scores.paper, scores.evidence)
-        limit = np.nan if report.has_excess else report.limits.semiamplitude
-        _posterior_of_k(middle, scores.semiamplitude[0], scores.evidence.amplitude[0], limit)
-        _companions_allowed(right, report.limits, report.companion)
-        left.figure.suptitle(f"{report.title}: {report.verdict}", parse_math=False)
+    """A row of panels for the star's epochs, and one for Gaia's scatter, K and the companion."""
+    scores, found, series = report.scores, report.companion, report.series
+    assert found
+    rows = bool(series) + report.is_scored or 1
+    with saved_figure(path, overwrite=overwrite, columns=3, rows=rows) as axes:
+        axes[0].figure.suptitle(f"{report.title}: {report.verdict}", parse_math=False)
+        if series:
+            draw_series(series, axes, "")
+        if series and not report.is_scored:
+            return
+        left, middle, right = axes[-3:]
+        if report.is_scored:
+            _scatter_among_peers(left, scores.paper, scores.evidence)
+        else:
+            left.set_axis_off()
+        limits = None if report.has_more else report.limits
+        is_measured = found.is_shown and (report.has_excess or report.has_more)
+        limit = np.nan if is_measured or not limits else limits.semiamplitude
+        _posterior_of_k(
+            middle, found.joint.samples.elements.semiamplitude, scores.evidence.amplitude[0], limit
+        )
+        _companions_allowed(right, limits, found)
 
 
 def _scatter_among_peers(ax: "Axes", published: Evidence, weighed: Evidence) -> None:
@@ -66,25 +81,41 @@ def _single_stars(scatter: Floats, like: Evidence) -> tuple[Floats, Floats]:
     return -np.gradient(tail, np.log(scatter)), tail
 
 
-def _posterior_of_k(ax: "Axes", percentiles: Floats, amplitude: float, limit: float) -> None:
-    """The posterior of ln K, as its mean density between each two percentiles."""
-    widths = np.maximum(np.diff(np.log(percentiles)), 1e-3)
-    density = np.diff(PERCENTILES) / 100 / widths
-    ax.stairs(density, percentiles, fill=True, color="C0", alpha=0.25, label="5% to 95%")
-    ax.stairs(density[1:3], percentiles[1:4], fill=True, color="C0", alpha=0.5, label="16% to 84%")
-    ax.axvline(percentiles[2], color="C0", lw=2, label="median")
+def _posterior_of_k(ax: "Axes", samples: Floats, amplitude: float, limit: float) -> None:
+    edges = Quantity("", samples).edges()
+    density = np.histogram(samples, edges)[0]
+    label = "if there is a companion" if np.isfinite(limit) else "samples"
+    ax.stairs(density, edges, fill=True, color="C0", alpha=0.4, label=label)
+    ax.axvline(np.median(samples), color="C0", lw=2, label="median")
     if np.isfinite(limit):
         ax.axvline(limit, color="0.4", ls=":", label="upper limit (95% confidence)")
     elif amplitude > 0:
         ax.axvline(amplitude / 2, color="C3", ls="--", label="half of Gaia's range")
     ax.set(xscale="log", xlabel="Semi-amplitude K (km/s)", ylabel="Posterior density", yticks=[])
-    low, high = ax.get_xlim()
-    ax.set(xlim=(low / 2, high * 2), ylim=(0, 1.6 * density.max()))
+    ax.set_ylim(0, 1.6 * density.max())
     _finish(ax)
 
 
-def _companions_allowed(ax: "Axes", limits: Limits, companion: Companion) -> None:
+def _companions_allowed(ax: "Axes", limits: Limits | None, companion: Companion) -> None:
     """Companion mass against period."""
+    periods, masses = [1.0, 1e4], list(_MASS_RANGE)
+    if limits:
+        _draw_limits(ax, limits, companion.primary_mass)
+    if companion.is_shown or not limits:
+        ax.plot(
+            companion.period, companion.mass, ".", ms=1.5, alpha=0.15, color="C3", rasterized=True
+        )
+        label = "samples of the companion" if companion.is_shown else "samples of what could hide"
+        ax.plot([], [], ".", color="C3", label=label)
+        periods += (np.percentile(companion.period, [2, 98]) * [0.7, 1.4]).tolist()
+        masses += (np.percentile(companion.mass, [5, 98]) * [0.7, 1.4]).tolist()
+    ax.axhline(LIGHTEST_STAR, color="0.4", ls=":", label="lightest star")
+    ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Companion mass (M$_\\odot$)")
+    ax.set(xlim=(min(periods), max(periods)), ylim=(min(masses), max(masses)))
+    _finish(ax, "best")
+
+
+def _draw_limits(ax: "Axes", limits: Limits, primary_mass: float) -> None:
     period, least, median = limits.period, limits.least, limits.median
     most = np.minimum(limits.most, 10 * _MASS_RANGE[1])
     if np.isnan(median).all():
@@ -95,26 +126,18 @@ def _companions_allowed(ax: "Axes", limits: Limits, companion: Companion) -> Non
         ax.fill_between(period, least, most, color="C0", alpha=0.25, label="would explain it")
         ax.plot(period, median, color="C0")
     if limits.twin.any():
-        twin = np.where(limits.twin, companion.primary_mass, np.nan)
+        twin = np.where(limits.twin, primary_mass, np.nan)
         ax.plot(
             period, twin, "-" if limits.twin.all() else ".-", color="C1", label="a twin could hide"
         )
-    if companion.is_shown:
-        ax.plot(
-            companion.period, companion.mass, ".", ms=1.5, alpha=0.15, color="C3", rasterized=True
-        )
-        ax.plot([], [], ".", color="C3", label="samples of the companion")
-    ax.axhline(LIGHTEST_STAR, color="0.4", ls=":", label="lightest star")
-    ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Companion mass (M$_\\odot$)")
-    ax.set(xlim=(period[0], period[-1]), ylim=_MASS_RANGE)
-    _finish(ax, "best")
 
 
 def _finish(ax: "Axes", place: Literal["upper right", "best"] = "upper right") -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
     low, high = ax.get_xlim()
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+    subs = (1, 2, 5) if high < 500 * low else (1,)
+    ax.xaxis.set_major_locator(LogLocator(subs=subs) if high > 4 * low else MaxNLocator(4))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.legend(loc=place, fontsize="small", framealpha=1)

@@ -60,7 +60,7 @@ def test_a_binary_is_told_with_the_numbers_of_the_tables(explain, stars, path):
     for pattern, column in (
         (r"semi-amplitude is about (\S+) km/s", "rv_semiamp_p50"),
         (r"Expect about (\S+) solar masses", "companion_mass_p50"),
-        (r"period of about (\S+) days", "companion_period_p50"),
+        (r"period of (\S+) days", "companion_period_p50"),
     ):
         assert float(re.search(pattern, said)[1]) == pytest.approx(row[column], rel=0.05)
 
@@ -79,13 +79,13 @@ def test_a_quiet_star_gets_limits(explain, stars, path):
         ("Outlier", ["an outlier transit made that error", "Verdict: doubtful."]),
         ("Faint", ["too faint for Gaia to measure each", "Could hide:"]),
         ("Thrice", ["Verdict: doubtful.", "one transit could explain it"]),
-        ("Seldom seen", ["Verdict: unknown.", "fewer than 3 transits", "No figure was saved"]),
+        ("Seldom seen", ["Verdict: unknown.", "fewer than 3 transits"]),
     ],
 )
 def test_each_kind_of_star(explain, path, tmp_path, name, phrases):
     said = explain(name, "--table", path, "--plot", tmp_path / "star.png")
     assert [phrase for phrase in phrases if phrase not in said] == []
-    assert (tmp_path / "star.png").exists() == (name != "Seldom seen")
+    assert (tmp_path / "star.png").exists()
 
 
 def test_the_figure_has_its_three_panels_and_is_not_overwritten(explain, path, tmp_path):
