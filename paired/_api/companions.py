@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
+import numpy as np
 from astropy.table import Table
 
 from paired._api.pipeline import (
@@ -17,6 +18,7 @@ from paired._api.pipeline import (
     prior_of,
     settings_of,
 )
+from paired._core.arrays import Ints
 from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius, Settings
 from paired._core.stars import Stars
@@ -27,6 +29,7 @@ from paired._model.prior import OrbitPrior
 from paired._results.companions import CompanionSummary, attach_companions
 from paired._tables.frames import TableT
 from paired._tables.physical import Given, Numbers
+from paired._tables.published import ids_to_look_up, read_published
 from paired._tables.record import COMPANIONS_STEP
 from paired._tables.view import GaiaView
 
@@ -56,7 +59,9 @@ def companions(
     ----------
     table : table
         Anything that `annotate` takes. ``ruwe`` and ``parallax`` are fetched too if it lacks them
-        and says which stars it holds, unless ``fetch=False``. It is not modified.
+        and says which stars it holds, unless ``fetch=False``. So is the orbit that Gaia published
+        for a row whose ``non_single_star`` is over 0, as ``nss_period`` and so on. It is not
+        modified.
     mass : float, array-like or `~astropy.units.Quantity`, optional
         The primaries' masses. The default is the column ``mass``, or the one that
         ``columns={"mass": ...}`` names. A star without one gets a rough value from its colour.
@@ -73,6 +78,7 @@ def companions(
         ``companion_prob_substellar``, ``companion_prob_dark`` and ``paired_primary_mass``. They are
         masked for a star that neither measurement shows to have a companion. Read ``paired_flags``
         for `Flag.PERIOD_UNCONSTRAINED`, `Flag.NO_ASTROMETRY` and `Flag.PARTLY_RESOLVED`.
+        `Flag.PUBLISHED_ORBIT` marks the values that rest on Gaia's orbit.
 
     Raises
     ------
@@ -105,12 +111,19 @@ class CompanionsTask(Task):
         return cls(settings, Given.of("mass", options["mass"], options["columns"]))
 
     def needs_archive(self, table: Table) -> bool:
-        """Whether the table lacks what scoring needs, or the astrometry."""
-        return needs_archive(table, self._settings_for(table))
+        """Whether the table lacks what scoring needs, the astrometry, or Gaia's orbits."""
+        return needs_archive(table, self._settings_for(table)) or bool(
+            self._orbits_wanted(table).any()
+        )
 
     def fill_gaps(self, table: Table) -> Table:
         """The table with the archive's columns, if it needs them."""
-        return fill_gaps(table, self._settings_for(table))
+        table = fill_gaps(table, self._settings_for(table))
+        if not (ids := self._orbits_wanted(table)).any():
+            return table
+        from paired._archive.orbits import add_published
+
+        return add_published(table, ids, self.settings)
 
     def add_results(self, table: Table) -> Table:
         """A table that has Gaia's values, with its scores and its companions."""
@@ -118,7 +131,10 @@ class CompanionsTask(Task):
         stars = open_stars(view, self.settings.method)
         scores = score(stars, self.settings)
         measured = Measured.of(
-            with_astrometry(stars, view, self.settings), scores, self.mass.read(table)
+            with_astrometry(stars, view, self.settings),
+            scores,
+            self.mass.read(table),
+            read_published(table),
         )
         found = describe_companions(measured, prior_of(self.settings))
         scores = replace(scores, flags=scores.flags | found.flags)
@@ -130,6 +146,11 @@ class CompanionsTask(Task):
         if lacking and self.settings.fetch:
             return replace(self.settings, fetch_all=True)
         return self.settings
+
+    def _orbits_wanted(self, table: Table) -> Ints:
+        if not self.settings.fetch or self.settings.method == "paper":
+            return np.zeros(0, np.int64)
+        return ids_to_look_up(GaiaView(table, self.settings.columns))
 
     def _origin_of_mass(self, table: Table) -> dict[str, object]:
         if self.mass.values is None:

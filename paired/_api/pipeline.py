@@ -11,7 +11,7 @@ from astropy.table import Table
 
 from paired._api.noise_map import resolve_noise_map
 from paired._core.errors import InputError, warn
-from paired._core.flags import OF_COMPANIONS, OF_VETTING
+from paired._core.flags import OF_COMPANIONS, OF_VETTING, Flag
 from paired._core.gaia import RELEASE
 from paired._core.public import public
 from paired._core.settings import (
@@ -61,7 +61,10 @@ from paired._tables.schema import (
 )
 from paired._tables.view import GaiaView, check_choices
 
-_FLAGS_OF_STEP = {COMPANIONS_STEP: OF_COMPANIONS, VETTING_STEP: OF_VETTING}
+_FLAGS_OF_STEP = {
+    COMPANIONS_STEP: OF_COMPANIONS | int(Flag.PUBLISHED_ORBIT),
+    VETTING_STEP: OF_VETTING,
+}
 FETCH_CURE = (
     "Or fetch DR3's columns: leave out --offline (fetch=False), or call with_gaia() or "
     "paired.annotate."

@@ -12,6 +12,7 @@ from paired._archive.client import Client
 from paired._archive.crossmatch import cone_lookup, dr2_lookup, neighbour_lookups, position_keys
 from paired._archive.gaia import Gaia, star_fields, star_lookup
 from paired._archive.mirrors import SOURCE_COLUMNS
+from paired._archive.orbits import published_lookup
 from paired._archive.simbad import GAIA_NAMES, POSITIONS, name_variants, open_simbad
 from paired._archive.sweeps import cone_query, orbit_query, sample_query
 from paired._archive.variables import variables_lookup
@@ -181,6 +182,7 @@ def _other_queries(gaia: Gaia) -> Iterator[tuple[str, Query]]:
             ((place, key),) = keys.items()
             yield f"{_CATALOGUE_NAMES[place].split()[0]} ids", lookup.inline([key])
         yield "variable stars", variables_lookup(gaia).inline([_ID])
+        yield "a star's orbits", published_lookup(gaia).inline([_ID])
         yield "orbits", orbit_query(gaia, 0, _FIRST_ORBITS)
     if {"random_index", "parallax"} <= set(gaia.columns):
         is_full = np.arange(2 * cells.COUNT).reshape(2, -1) % cells.COUNT == 0

@@ -20,10 +20,11 @@ from paired._core.flags import Flag, bits
 from paired._core.gaia import CANDIDATE_PVALUE, is_partly_resolved
 from paired._core.runtime import for_blocks, progress_bar
 from paired._core.stars import CompanionEstimates
+from paired._inference.known_orbit import of_mass_ratio, period_percentiles
 from paired._inference.measured import Measured
 from paired._model import likelihood
-from paired._model.cadence import SPAN_NODES, TRANSIT_NODES
-from paired._model.cells import Cells, cells_of
+from paired._model.cadence import SPAN_NODES, TRANSIT_NODES, Cadence
+from paired._model.cells import Cells, MassWeights, cells_of
 from paired._model.forward import Scales
 from paired._model.grids import PERCENTILES, each_times, groups_of, percentiles_of
 from paired._model.likelihood import LN_SIGNALS, LN_WOBBLES, STEP
@@ -39,8 +40,9 @@ from paired._model.motions import (
 )
 from paired._model.prior import OrbitPrior
 
-_VALUES = 2 * len(PERCENTILES) + 5  # of each star, as `_summarise` gives them
+_VALUES = 2 * len(PERCENTILES) + 5  # of each star, as `_values` gives them
 _TILE = 64  # stars at once
+_KNOWN_TILE, _FINER = 8, 3  # the same for published orbits, and the parts of each cell for them
 _SMOOTHING = STEP * SPEED_STEPS / np.sqrt(12)
 
 # Stars that lie nearest to the same one of each share a weighed table.
@@ -57,8 +59,9 @@ _MASSIVE_ODDS = 1.5  # the likelihood of a massive dark companion, over that of 
 
 
 def can_be_weighed(stars: Measured) -> Bools:
-    """Whether there is a primary's mass, and at least one of the two measurements."""
-    return ((stars.hosts.n_transits > 0) | stars.has_astrometry) & ~np.isnan(stars.hosts.mass)
+    """Whether there is a primary's mass, and at least one of the measurements."""
+    is_measured = (stars.hosts.n_transits > 0) | stars.has_astrometry | stars.published.exists
+    return is_measured & ~np.isnan(stars.hosts.mass)
 
 
 def shows_companion(stars: Measured) -> Bools:
@@ -66,7 +69,9 @@ def shows_companion(stars: Measured) -> Bools:
     like = stars.ruwe_noise
     quiet_ruwe = np.clip(np.exp(like.ln_centre + _QUIET_DEVIATE * like.ln_width), *_QUIET_RUWE)
     wobbles = stars.has_astrometry & (stars.gaia.ruwe > quiet_ruwe)
-    return can_be_weighed(stars) & (wobbles | (stars.pvalue < CANDIDATE_PVALUE))
+    return can_be_weighed(stars) & (
+        wobbles | (stars.pvalue < CANDIDATE_PVALUE) | stars.published.exists
+    )
 
 
 def describe_companions(stars: Measured, prior: OrbitPrior) -> CompanionEstimates:
@@ -78,8 +83,12 @@ def describe_companions(stars: Measured, prior: OrbitPrior) -> CompanionEstimate
     with progress_bar(len(rows), "Companions") as bar:
         for group in groups_of(cadence, len(rows) + 1):
             node = divmod(int(cadence[group[0]]), len(SPAN_NODES))
-            table, n = motions(prior, release, *node), int(TRANSIT_NODES[node[0]])
-            values[rows[group]] = _at_one_cadence(stars[rows[group]], cells, table, n)
+            is_known = stars.published.exists[rows[group]]
+            if len(unknown := rows[group][~is_known]):
+                table, n = motions(prior, release, *node), int(TRANSIT_NODES[node[0]])
+                values[unknown] = _at_one_cadence(stars[unknown], cells, table, n)
+            if len(known := rows[group][is_known]):
+                values[known] = _on_known_orbits(stars[known], cells, Cadence.at(*node, release))
             bar.update(len(group))
 
     period, companion_mass, rest = np.split(
@@ -92,9 +101,11 @@ def describe_companions(stars: Measured, prior: OrbitPrior) -> CompanionEstimate
         stars.has_astrometry & (stars.hosts.n_transits > 0)
     )
     is_massive = (massive_odds > _MASSIVE_ODDS) & (dark <= 0.5) & ~stars.is_doubtful
+    orbits = stars.published
     flags = (
-        bits(~stars.has_astrometry, Flag.NO_ASTROMETRY)
-        | bits(wanted & loose, Flag.PERIOD_UNCONSTRAINED)
+        bits(~(stars.has_astrometry | orbits.uses_astrometry), Flag.NO_ASTROMETRY)
+        | bits(wanted & orbits.exists, Flag.PUBLISHED_ORBIT)
+        | bits(wanted & loose & ~orbits.exists, Flag.PERIOD_UNCONSTRAINED)
         | bits(mass_left > _LEAST_NARROWED, Flag.MASS_UNCONSTRAINED)
         | bits(is_massive, Flag.MAY_BE_MASSIVE)
         | bits(wanted & is_partly_resolved(stars.gaia.multi_peak), Flag.PARTLY_RESOLVED)
@@ -123,6 +134,22 @@ def _at_one_cadence(stars: Measured, cells: Cells, table: Motions, n: int) -> Fl
     return values
 
 
+def _on_known_orbits(stars: Measured, cells: Cells, cadence: Cadence) -> Floats:
+    values, orbits, cells = np.empty((len(stars), _VALUES)), stars.published, cells.finer(_FINER)
+    groups = list(groups_of(orbits.uses_velocities + 2 * orbits.uses_astrometry, _KNOWN_TILE))
+    edges = cells.ratio_edges()
+
+    def fill(block: slice) -> None:
+        (rows,) = groups[block]
+        tile = stars[rows]
+        period, by_ratio = period_percentiles(tile.published), of_mass_ratio(tile, cells, cadence)
+        prior = tile.mass_weights(cells)
+        values[rows] = _values(period, np.zeros(len(rows)), by_ratio, prior, tile.hosts.mass, edges)
+
+    for_blocks(fill, len(groups), 1)
+    return values
+
+
 def _shape_classes(stars: Measured) -> Ints:
     known = ~np.isnan(stars.ln_shape)
     shape = likelihood.nearest(_SHAPES, np.where(known, stars.ln_shape, 0))
@@ -143,11 +170,7 @@ def _layer_weights(shape_class: int, n: int) -> Floats:
 
 
 def _summarise(tile: Measured, cells: Cells, tables: list[tuple[Ints, np.ndarray]]) -> Floats:
-    """Side by side: the percentiles of period and of mass, the two probabilities, the odds for a
-    massive companion, and how much of the prior on period and on mass is left.
-
-    Each of `tables` is weighed for the shape of some rows of the tile.
-    """
+    """Each of `tables` is weighed for the shape of some rows of the tile."""
     mass, excess_light = tile.hosts.mass, tile.hosts.excess_light
     prior = tile.mass_weights(cells)
     of_period = cells.period_weights(tile.shortest_period).astype(np.float32)
@@ -171,24 +194,37 @@ def _summarise(tile: Measured, cells: Cells, tables: list[tuple[Ints, np.ndarray
             )
         by_ratio += np.einsum("sqw,sqw->sq", speeds @ of_any_period, wobbles)
 
-    ln_ratios, below_edge = cells.ratio_edges()
-    ratios = each_times(by_ratio * prior.total, below_edge)
     cumulative = np.cumsum(np.pad(by_period * of_period, ((0, 0), (1, 0))), axis=1)
+    period = np.exp(percentiles_of(cumulative, np.log(cells.period_edges)))
+    period_left = _prior_left(by_period * of_period, of_period)
+    return _values(period, period_left, by_ratio, prior, mass, cells.ratio_edges())
+
+
+def _values(
+    period: Floats,
+    period_left: Floats,
+    by_ratio: Floats,
+    prior: MassWeights,
+    mass: Floats,
+    ratio_edges: tuple[Floats, Floats],
+) -> Floats:
+    """Side by side: the percentiles of period and of mass, the two probabilities, the odds for a
+    massive companion, and how much of the prior on period and on mass is left.
+    """
+    ln_ratios, below_edge = ratio_edges
+    ratios = each_times(by_ratio * prior.total, below_edge)
     chances = [(by_ratio * part).sum(axis=1) for part in (prior.substellar, prior.too_massive)]
-    left = (
-        _prior_left(by_period * of_period, of_period),
-        _prior_left(np.diff(ratios), np.diff(each_times(prior.total, below_edge))),
-    )
+    mass_left = _prior_left(np.diff(ratios), np.diff(each_times(prior.total, below_edge)))
     # Where nothing in the prior fits, its nearest part is no measurement, however narrow.
     is_explained = by_ratio.max(axis=1, where=prior.total > 0, initial=0) > likelihood.LEAST_FIT
     return np.column_stack(
         [
-            np.exp(percentiles_of(cumulative, np.log(cells.period_edges))),
+            period,
             np.exp(percentiles_of(ratios, ln_ratios)) * mass[:, None],
             *np.minimum(chances / ratios[:, -1], 1),
             _odds(chances[1], prior.too_massive.sum(axis=1))
             / _odds(ratios[:, -1] - chances[1], (prior.total - prior.too_massive).sum(axis=1)),
-            *np.where(is_explained, left, 1),
+            *np.where(is_explained, (period_left, mass_left), 1),
         ]
     )
 

@@ -63,6 +63,15 @@ class Cells:
         is_faint_star = (ratio < _LUMINOUS_EDGES[0]) & (ratio * primary > LIGHTEST_STAR)
         return Companions(ratio, is_faint_star | (np.arange(len(low)) >= self.luminous.start))
 
+    def finer(self, parts: int) -> "Cells":
+        """The same, with each cell of mass ratio cut into so many."""
+
+        def cut(edges: Floats) -> Floats:
+            within = np.geomspace(edges[:-1], edges[1:], parts, endpoint=False, axis=1)
+            return np.append(within, edges[-1])
+
+        return Cells(self.prior, self.period_edges, cut(self.dark_edges), cut(self.luminous_edges))
+
     def ratio_edges(self) -> tuple[Floats, Floats]:
         """Every edge in ln q, and the share of each cell (rows) that lies below each (columns)."""
         low, high = np.log(self._ends())[:, :, None]

@@ -106,14 +106,17 @@ def relative_velocities(orbits: Orbits, times: Floats) -> np.ndarray:
 
 def relative_motion(orbits: Orbits, cadence: Cadence, rng: np.random.Generator) -> Motion:
     """Each orbit, seen at a draw of its own from the cadence."""
-    rms, peak_to_peak, separation = np.empty((3, len(orbits)))
     size = EPOCHS_AT_ONCE // cadence.n_transits
-    for start in range(0, len(orbits), size):
-        rows = slice(start, start + size)
-        velocities = relative_velocities(orbits[rows], cadence.times(len(rms[rows]), rng))
-        rms[rows], separation[rows] = np.sqrt(mean_square(velocities)), rms_about_zero(velocities)
-        peak_to_peak[rows] = median_and_range(velocities)[1]
-    return Motion(np.maximum(rms, 1e-12), np.maximum(peak_to_peak, 1e-12), separation)
+    parts = (orbits[start : start + size] for start in range(0, len(orbits) or 1, size))
+    return Motion.joined([motion_at(part, cadence.times(len(part), rng)) for part in parts])
+
+
+def motion_at(orbits: Orbits, times: Floats) -> Motion:
+    """Each orbit, seen at its row of `times`."""
+    velocities = relative_velocities(orbits, times)
+    rms, separation = np.sqrt(mean_square(velocities)), rms_about_zero(velocities)
+    seen = rms, median_and_range(velocities)[1], separation
+    return Motion(*np.maximum(seen, 1e-12, dtype=np.float64))
 
 
 def mean_square(epochs: np.ndarray) -> np.ndarray:

@@ -82,8 +82,10 @@ class PublishedOrbits(RowForRow):
             "photocentre_axis": photocentre_axis,
             "inclination": 90 - np.abs(90 - inclination),
         }
-        total = np.zeros(len(self))
+        total = np.zeros(self.period.shape)
         for element, value in tried.items():
+            if np.ndim(value) == 0 and np.isnan(value):
+                continue
             if PUBLISHED_ERRORS[element][2]:
                 miss = np.log(np.maximum(value, 1e-30)) - np.log(getattr(self, element))
             else:

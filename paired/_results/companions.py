@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from astropy.table import Table
 
-from paired._core.flags import OF_COMPANIONS
+from paired._core.flags import OF_COMPANIONS, Flag
 from paired._core.settings import Settings
 from paired._core.stars import CompanionEstimates
 from paired._model.grids import PERCENTILES
@@ -61,6 +61,7 @@ class CompanionSummary(Summary):
     unflagged: int = 0
     substellar: int = 0
     dark: int = 0
+    published: int = 0
 
     @classmethod
     def of(cls, table: Table) -> "CompanionSummary":
@@ -70,7 +71,8 @@ class CompanionSummary(Summary):
         )
         described = ~np.isnan(dark)
         sound = described & (read_flags(table) & OF_COMPANIONS == 0)
-        counted = described, sound, sound & (substellar > 0.5), sound & (dark > 0.5)
+        published = read_flags(table) & Flag.PUBLISHED_ORBIT != 0
+        counted = described, sound, sound & (substellar > 0.5), sound & (dark > 0.5), published
         return cls._extending(Summary.of(table), [int(rows.sum()) for rows in counted])
 
     def __add__(self, other: Summary) -> "CompanionSummary":
@@ -84,6 +86,8 @@ class CompanionSummary(Summary):
             (self.substellar, "are more likely than not substellar, and"),
             (self.dark, "dark and too massive for a star"),
         ]
+        if self.published:
+            lines.append((self.published, "of the companions rest on an orbit that Gaia published"))
         width = len(f"{self.rows:,}")
         own = "\n".join(f"{count:>{width},} {label}" for count, label in lines)
         return f"{super().__str__()}\n\n{own}"

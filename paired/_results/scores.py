@@ -77,6 +77,7 @@ _NOTES = {
     "NOISE_GUESSED": "the excess goes only if it is a reddened hot star",
     "ACTIVITY_UNTESTED": "not tested for activity or pulsation",
     "OUTLIERS_UNTESTED": "not tested for outlier transits",
+    "PUBLISHED_ORBIT": "companion from Gaia's published orbit",
     "NON_SINGLE_STAR": "non-single star in Gaia",
 }
 """The words for those flags whose names do not say enough."""

@@ -3,15 +3,36 @@
 import numpy as np
 from astropy.table import Table
 
-from paired._core.errors import warn
+from paired._core.arrays import Ints
+from paired._core.errors import InputError, warn
 from paired._model.published import PublishedOrbits
+from paired._tables.physical import exact_ids
+from paired._tables.record import PUBLISHED_STEP, SIMULATION_STEP, own_columns
 from paired._tables.schema import ORBIT_COLUMNS, find_column
 from paired._tables.values import read_numbers
+from paired._tables.view import GaiaView
 
 
 def has_published(table: Table) -> bool:
     """Whether the table has columns for Gaia's orbits, filled or not."""
     return find_column(table.colnames, "nss_period", unit="d") is not None
+
+
+def ids_to_look_up(view: GaiaView) -> Ints:
+    """The ids of the rows that may have an orbit, and 0 for the others; all 0 if none lacks one.
+
+    A user's own orbits are all that is used, and simulated stars have none.
+    """
+    table, none = view.table, np.zeros(len(view.table), np.int64)
+    is_users = has_published(table) and not own_columns(table, PUBLISHED_STEP)
+    if is_users or own_columns(table, SIMULATION_STEP):
+        return none
+    try:
+        is_non_single = view["non_single_star"] > 0
+    except InputError:  # scoring warns of it
+        return none
+    ids = exact_ids(view) if (is_non_single & ~read_published(table).exists).any() else None
+    return none if ids is None else np.where(is_non_single, ids.filled(0), 0)
 
 
 def read_published(table: Table) -> PublishedOrbits:

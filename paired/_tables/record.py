@@ -26,6 +26,7 @@ VETTING_STEP = "vetting"
 SIMULATION_STEP = "simulation"
 CATALOG_STEP = "catalog"
 COMPANIONS_STEP = "companions"
+PUBLISHED_STEP = "nss"
 ORBITS_STEP = "orbits"
 
 MATCHED_ID = "matched_source_id"
@@ -118,6 +119,7 @@ STEPS = {
             "paired_primary_mass",
         ),
     ),
+    PUBLISHED_STEP: Step((), ()),  # without a record, they pass for the user's own
     CATALOG_STEP: Step(
         (("catalog_separation", "catalog_rivals"),),
         (

@@ -49,7 +49,7 @@ def test_orbits_come_whole_with_their_stars(archive, monkeypatch):
     archive.limit_rows(100)
     result, truth = fetch_orbits(), sky.orbits().copy()
     truth.sort(["source_id", "nss_solution_type"])
-    for name in truth.colnames:
+    for name in ("source_id", "nss_solution_type", *sweeps._ELEMENTS):
         assert result[name].tolist() == truth[name].tolist()
     assert result["bp_rp"].tolist() == sky.stars()["bp_rp"][rows_of(truth["source_id"])].tolist()
     assert fetch_orbits(limit=7)["period"].tolist() == truth["period"][:7].tolist()

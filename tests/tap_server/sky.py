@@ -155,7 +155,7 @@ def orbits():
     ids = np.asarray(stars()["source_id"])[[100, *range(100, 400)]]
     kind = np.array(["Orbital", *rng.choice(["SB1", "SB1", "SB2"], len(ids) - 1)])
     k = MaskedColumn(rng.lognormal(2.5, 0.7, len(ids)), mask=kind == "Orbital", unit="km/s")
-    return Table(
+    table = Table(
         {
             "source_id": ids,
             "nss_solution_type": kind,
@@ -166,6 +166,16 @@ def orbits():
             "semi_amplitude_secondary": MaskedColumn(1.2 * k.data.data, mask=kind != "SB2"),
         }
     )
+    of_sky = dict(zip("abfg", (1.0, 2.0, -1.5, 0.5), strict=True))
+    others = {f"{letter}_thiele_innes": of_sky.get(letter, np.nan) for letter in "abfgch"}
+    others |= {f"{name}_error": value * 0 + 0.05 for name, value in others.items()}
+    others |= {"inclination": np.nan, "inclination_error": np.nan, "parallax": 5.0}
+    for name, value in (others | {"significance": 40.0}).items():
+        table[name] = MaskedColumn(
+            np.full(len(ids), value), mask=(kind != "Orbital") | np.isnan(value)
+        )
+    table["period_error"], table["eccentricity_error"] = table["period"] / 500, 0.02
+    return table
 
 
 def simbad():
