@@ -31,6 +31,7 @@ from paired._inference.fraction import (
     MOST_NOISE_ERROR,
     NOISY_BY_NATURE,
     fit_mixture,
+    lacks_wobbles,
     misfits,
 )
 from paired._inference.measured import Measured
@@ -310,14 +311,7 @@ class FractionQuestion:
                 f"spread {mixture.spread_factor:.2f} times, more than noise_error allows for. The "
                 "fraction may be biased: raise noise_error, or fit a noise map to stars like these."
             )
-        if odd := misfits(sample, found.selected):
-            warn(
-                f"{lead}The model does not fit the stars that it takes for binaries: "
-                f"{' and '.join(odd)}. The fraction may be biased. They may be active stars, which "
-                "the photometric columns would show (fetch_all=True), or binaries of another "
-                "population (prior=)."
-            )
-        return BinaryFraction(
+        result = BinaryFraction(
             fraction=mixture.fraction,
             density=mixture.density,
             n_stars=len(sample),
@@ -332,6 +326,17 @@ class FractionQuestion:
             by_period=_period_table(found),
             untested=int(np.count_nonzero(sample.flags & Flag.ACTIVITY_UNTESTED)),
         )
+        odd = misfits(sample, found.selected)
+        if lacks_wobbles(sample, result.interval()[0] * found.wobbling):
+            odd.append("too few have a high ruwe (as after a cut on it)")
+        if odd:
+            warn(
+                f"{lead}The model does not fit the stars that it takes for binaries: "
+                f"{' and '.join(odd)}. The fraction may be biased. They may be active stars, which "
+                "the photometric columns would show (fetch_all=True), or binaries of another "
+                "population (prior=)."
+            )
+        return result
 
 
 def _sun_like() -> Table:

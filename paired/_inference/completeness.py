@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from paired._core.arrays import Bools, Floats, Ints
-from paired._core.gaia import CANDIDATE_PVALUE, MAX_TRANSITS
+from paired._core.gaia import CANDIDATE_PVALUE, HIGH_RUWE, MAX_TRANSITS
 from paired._core.runtime import progress_bar
 from paired._core.settings import Settings
 from paired._core.stars import Evidence, Scores, Stars, Verdict
@@ -15,14 +15,16 @@ from paired._inference.evidence import weigh
 from paired._inference.score import score
 from paired._model.cadence import draw_duration, draw_transits, draw_visits
 from paired._model.kepler import period_of, semimajor_axis_of
-from paired._model.observe import Hosts, Observed, Systems, observe
+from paired._model.observe import Hosts, Observed, Systems, observe, observe_ruwe
 from paired._model.population import Population
 from paired._model.prior import ORBIT_DIMENSIONS, CompanionLight, Companions, OrbitPrior
+from paired._model.ruwe import possible_ruwe
 from paired._noise import FittedNoise, faint_error
 from paired._noise.own import lacks_epochs
 
 _BLOCK = 2**20
 _INJECTIONS, _BINS_PER_DECADE = 2**15, 2  # for a population's sensitivity
+_WOBBLES = 2048  # of those injections, whose ruwe is worked out too
 _CLEAR_ORBIT = 4.0  # K/σ: an outlier in a weaker one is the noise's
 
 
@@ -46,6 +48,7 @@ class Sensitivity:
     withheld: Floats
     clipped: float  # of the orbits that would show, the share lost as outlier transits
     selected: Evidence  # of the simulated binaries that were recovered
+    wobbling: float  # the share of the published ones with a high ruwe, of stars that have one
 
 
 class Bins:
@@ -125,9 +128,12 @@ def sensitivity(
     is_clear = seen.semiamplitude > _CLEAR_ORBIT * seen.sigma
     lost = np.sum(scores.evidence.outlier & ~significant & is_clear)
     clipped = float(lost / max(lost + significant.sum(), 1))
-    return Sensitivity(
-        edges, axes, counts / _INJECTIONS, flagged, withheld, clipped, scores.evidence[recovered]
-    )
+    some = np.flatnonzero(possible_ruwe(stars.ruwe[rows]) & ~np.isnan(seen.error))
+    some = some[:: len(some) // _WOBBLES + 1]
+    ruwe = observe_ruwe(stars[rows[some]], systems[some], population.prior.light, rng)
+    wobbling = float(np.sum(ruwe > HIGH_RUWE) / max(len(some), 1))
+    shares = counts / _INJECTIONS, flagged, withheld
+    return Sensitivity(edges, axes, *shares, clipped, scores.evidence[recovered], wobbling)
 
 
 def is_selected(scores: Scores) -> Bools:

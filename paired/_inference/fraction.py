@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp, ndtr
+from scipy.special import bdtr, expit, logit, logsumexp, ndtr
 
 from paired._core.arrays import Floats, Ints
 from paired._core.flags import Flag
-from paired._core.gaia import CANDIDATE_PVALUE
+from paired._core.gaia import CANDIDATE_PVALUE, HIGH_RUWE
 from paired._core.runtime import progress_bar
 from paired._core.stars import Evidence
 from paired._inference.measured import Measured
@@ -20,6 +20,7 @@ from paired._model.grids import LogDistribution, groups_of
 from paired._model.likelihood import LN_SIGNIFICANCE, RATIO_EDGES, STEP
 from paired._model.population import Population
 from paired._model.prior import quasi_random
+from paired._model.ruwe import possible_ruwe
 
 LOGITS = np.linspace(-13, 13, 79)
 """Nodes of ln(f / (1 − f)), in which the log-likelihood is smooth even as f nears 0 or 1."""
@@ -210,6 +211,16 @@ def misfits(stars: Measured, binaries: Evidence) -> list[str]:
             if test.pvalue < _UNLIKELY and test.statistic > _FAR_APART:
                 found.append(f"their {name} are {words[int(test.statistic_sign < 0)]}")
     return found
+
+
+def lacks_wobbles(stars: Measured, expected: float) -> bool:
+    """Whether far fewer stars have a high ruwe than the share `expected` of the binaries alone.
+
+    The fit does not read ruwe, which spots leave alone, so this is a check from outside it.
+    """
+    ruwe = stars.gaia.ruwe[possible_ruwe(stars.gaia.ruwe)]
+    high = np.count_nonzero(ruwe > HIGH_RUWE)
+    return bool(high < expected * len(ruwe) / 2 and bdtr(high, len(ruwe), expected) < _UNLIKELY)
 
 
 def _kinds(stars: Measured) -> Ints:

@@ -30,6 +30,12 @@ def test_unseen_activity_draws_a_warning(active):
     assert f"not tested for activity: {result.untested}" in str(result)
 
 
+def test_a_cut_on_ruwe_draws_a_warning():
+    sky = sunlike_sky(6000, 2)
+    with pytest.warns(paired.PairedWarning, match="too few have a high ruwe"):
+        paired.binary_fraction(sky[sky["ruwe"] < 1.4])
+
+
 @pytest.mark.parametrize(
     "options",
     [

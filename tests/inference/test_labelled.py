@@ -19,7 +19,8 @@ def test_the_clusters_fractions(real_data, stars):
     assert not is_warned
     low, high = labelled.fraction_of(members["M67"])[0].interval(0.9)
     assert low < 0.34 < high
-    assert labelled.fraction_of(members["Pleiades, without photometric columns"])[1]
+    for untested in ("Pleiades, without photometric columns", "NGC 2516"):
+        assert labelled.fraction_of(members[untested])[1]
 
 
 @pytest.mark.parametrize("name", labelled.BLACK_HOLES)
