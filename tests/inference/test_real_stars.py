@@ -26,7 +26,10 @@ def test_real_orbits_lie_within_their_limits(real_data):
 def test_fractions_of_known_binaries_and_of_quiet_stars(real_data):
     quiet = real_stars.known(real_data, "constant_stars.csv")
     assert paired.binary_fraction(quiet[quiet["tier"] == "A"]).median < 0.08
-    assert paired.binary_fraction(real_stars.known(real_data, "known_orbits.csv")).median > 0.85
+    orbits = real_stars.known(real_data, "known_orbits.csv")
+    # Orbits were published for the large wobbles first, so these are no fair draw.
+    with pytest.warns(paired.PairedWarning, match="scatters are too large"):
+        assert paired.binary_fraction(orbits).median > 0.85
 
 
 def test_drawn_bunches_follow_the_real_ones(real_data):
