@@ -75,9 +75,10 @@ def companions(
     table
         What `annotate` gives, with ``companion_period_p5``, ``_p16``, ``_p50``, ``_p84`` and
         ``_p95`` in days, ``companion_mass_p5`` to ``_p95`` in solar masses,
-        ``companion_prob_substellar``, ``companion_prob_dark`` and ``paired_primary_mass``. They are
-        masked for a star that neither measurement shows to have a companion. Read ``paired_flags``
-        for `Flag.PERIOD_UNCONSTRAINED`, `Flag.NO_ASTROMETRY` and `Flag.PARTLY_RESOLVED`.
+        ``companion_mass_narrowing``, ``companion_prob_substellar``, ``companion_prob_dark`` and
+        ``paired_primary_mass``. They are masked for a star that neither measurement shows to have
+        a companion. Read ``paired_flags`` for `Flag.MASS_UNCONSTRAINED`, `Flag.MAY_BE_MASSIVE`,
+        `Flag.PERIOD_UNCONSTRAINED`, `Flag.NO_ASTROMETRY` and `Flag.PARTLY_RESOLVED`.
         `Flag.PUBLISHED_ORBIT` marks the values that rest on Gaia's orbit.
 
     Raises
