@@ -7,36 +7,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.table import Table, vstack
+from astropy.table import Table
 
 from paired import _files
-from paired._api.epoch_fit import EpochFit
 from paired._api.orbits import OrbitsTask
 from paired._batch.chunks import MOST_ROWS, InputFile, first_rows
 from paired._core.epochs import Epochs
-from paired._core.errors import naming
-from paired._core.flags import Flag
+from paired._core.errors import naming, warn
 from paired._core.runtime import progress_bar
-from paired._core.stars import Verdict
-from paired._results.scores import has_verdict
 from paired._tables.epoch_columns import ERROR, VELOCITY, EpochLayout
 from paired._tables.epochs import VALIDITY_COLUMNS
-from paired._tables.record import read_flags, read_result
 from paired._tables.values import cell_text, split_mask
 
 _MOST_STARS = 1024  # in a file: some seconds of work, which is all that a stopped run loses
 _USUAL_EPOCHS = 30
-_RECORD = np.dtype(
-    list(
-        zip(
-            (field.name for field in fields(Epochs)),
-            ("i8", "f8", "f8", "f8", "i4", "?"),
-            strict=True,
-        )
-    )
-)
+_PARTS = [field.name for field in fields(Epochs)]
+_RECORD = np.dtype({"names": _PARTS, "formats": ["i8", "f8", "f8", "f8", "i4", "?"]})
 _PLAIN = {role: role for role in ("time", VELOCITY, ERROR, "instrument", "component")}
-_KM_S = {VELOCITY: 1.0, ERROR: 1.0}
+PLAIN_LAYOUT = EpochLayout(_PLAIN, {VELOCITY: 1.0, ERROR: 1.0})
 
 
 def regroup(
@@ -70,16 +58,14 @@ def regroup(
     for number in range(max(-(-len(stars) // size), 1)):
         spilt = folder / f"epochs-{number}.bin"
         records = np.fromfile(spilt, _RECORD) if stars else np.zeros(0, _RECORD)
-        table = _plain_table(
-            Epochs(*(records[part] for part in _RECORD.names or ())), every_instrument
-        )
+        table = plain_table(Epochs(*(records[part] for part in _PARTS)), every_instrument)
         if first.star_column:
             table[first.star_column] = every_id[records["star"]]
         _files.write_table(table, spilt.with_suffix(".parquet"))
         spilt.unlink(missing_ok=True)
         count = min(size, len(stars) - number * size)
         files.append(InputFile(spilt.with_suffix(".parquet"), f"{folder.name}/{number}", count))
-    layout = EpochLayout(names, _KM_S)
+    layout = replace(PLAIN_LAYOUT, names=names)
     return replace(task, layout=layout, origin=first.layout, is_all=len(files) == 1), files
 
 
@@ -90,23 +76,29 @@ def chunks_of_epochs(
 
     Among several files, one that names no star is a star of its own, called after the file.
     """
+    stems_differ = len({path.stem for path in paths}) == len(paths)
+    times = set()
     for path in paths:
         head = first_rows(path)
         with naming(path):
-            own = task.for_table(head)
-        assert own.layout
-        wanted = {*own.layout.names.values(), *VALIDITY_COLUMNS}
-        if by_file := len(paths) > 1 and not own.star_column:
-            own = replace(
-                own, layout=replace(own.layout, names={**own.layout.names, "star": "star"})
-            )
-        with closing(
-            _files.read_chunks(path, rows=rows or MOST_ROWS, keep=wanted.__contains__)
-        ) as chunks:
+            layout = task.for_table(head).layout
+        assert layout
+        wanted = {*layout.names.values(), *VALIDITY_COLUMNS}
+        if by_file := len(paths) > 1 and "star" not in layout.names:
+            layout = replace(layout, names={**layout.names, "star": "star"})
+        else:
+            times.add(layout.names["time"].lower())
+        chunks = _files.read_chunks(path, rows=rows or MOST_ROWS, keep=wanted.__contains__)
+        with closing(chunks):
             for chunk in chunks:
                 if by_file:
-                    chunk["star"] = np.full(len(chunk), path.stem)
-                yield own, chunk
+                    chunk["star"] = np.full(len(chunk), path.stem if stems_differ else str(path))
+                yield replace(task, layout=layout), chunk
+    if len(times) > 1:
+        warn(
+            f"The files call their times {' and '.join(sorted(times))}. They are used as given, so "
+            "a star that is in several files must have them from one origin."
+        )
 
 
 def _numbers(known: dict[str, int], cells: Collection[Any]) -> np.ndarray:
@@ -121,36 +113,7 @@ def _append(records: np.ndarray, size: int, folder: Path) -> None:
             file.write(part.tobytes())
 
 
-def best_fits(task: OrbitsTask, paths: list[Path], output: Path, count: int) -> dict[str, EpochFit]:
-    """The fits of a result's best `count` stars, by name: those with the surest periods."""
-    best: list[tuple[tuple[bool, float, float], str]] = []
-    for chunk in _files.read_chunks(output):
-        name = chunk.colnames[0]
-        sure, evidence = (
-            read_result(chunk, f"orbit_{it}") for it in ("prob_period", "ln_bayes_factor")
-        )
-        is_binary = has_verdict(chunk, Verdict.BINARY)
-        rank = np.nan_to_num([is_binary, sure.round(1), evidence], nan=-1)
-        can_draw = read_flags(chunk) & (Flag.FEW_TRANSITS | Flag.SEARCH_TOO_LARGE) == 0
-        rows = np.flatnonzero(can_draw & (read_result(chunk, "epochs_span") > 0))
-        for row in rows[np.lexsort(rank[::-1, rows])[-count:]]:
-            best.append(
-                (tuple(rank[:, row]), "" if name == "paired_pval" else cell_text(chunk[name][row]))
-            )
-    best = sorted(best, reverse=True)[:count]
-    # Quiet stars are drawn only if no star varies.
-    wanted = [star for rank, star in best if rank[1] >= 0 or best[0][0][1] < 0]
-    parts: dict[str, list[Table]] = {star: [] for star in wanted}
-    for own, chunk in chunks_of_epochs(task, paths):
-        opened, name = own.open(chunk), own.star_column
-        for number, row in enumerate(opened.first_rows):
-            if (star := cell_text(chunk[name][row]) if name else "") in parts:
-                epochs = opened.epochs[opened.epochs.star == number]
-                parts[star].append(_plain_table(epochs, np.array(opened.instruments)))
-    plain = replace(task, layout=EpochLayout(_PLAIN, _KM_S))
-    return {star: EpochFit.of(vstack(tables), plain) for star, tables in parts.items()}
-
-
-def _plain_table(epochs: Epochs, instruments: np.ndarray) -> Table:
+def plain_table(epochs: Epochs, instruments: np.ndarray) -> Table:
+    """Typed epochs as a table that `PLAIN_LAYOUT` reads."""
     values = epochs.time, epochs.velocity, epochs.error, instruments[epochs.instrument]
     return Table([*values, 1 + epochs.secondary], names=list(_PLAIN))

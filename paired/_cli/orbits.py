@@ -53,7 +53,7 @@ def _plot(arguments: argparse.Namespace, task: "OrbitsTask") -> None:
     import warnings
 
     from paired import _files
-    from paired._batch.regroup import best_fits
+    from paired._batch.best_orbits import best_fits
     from paired.plot._epochs import save_orbits
 
     with warnings.catch_warnings(action="ignore"):  # they have been given once

@@ -74,6 +74,15 @@ def test_files_that_name_no_star_are_a_star_each(tmp_path):
     np.testing.assert_allclose(result["orbit_period"], [20, 300], rtol=0.02)
 
 
+def test_files_of_one_name_are_not_one_star(tmp_path):
+    paths = [tmp_path / folder / "rv.csv" for folder in "ab"]
+    for path in paths:
+        path.parent.mkdir()
+        series(6).write(path)
+    assert orbits(*paths, "-o", tmp_path / "out.csv") == 0
+    assert paired.read(tmp_path / "out.csv")["star"].tolist() == list(map(str, paths))
+
+
 def test_a_stopped_run_goes_on(epochs, expected, tmp_path, monkeypatch, capsys):
     _files.write_table(epochs, tmp_path / "in.parquet")
     words = tmp_path / "in.parquet", "-o", tmp_path / "out.ecsv", "--chunk-rows", 120

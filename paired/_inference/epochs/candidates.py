@@ -11,7 +11,12 @@ from paired._model.epoch_prior import EpochPrior
 
 _GLANCE, _BREADTH = (15, 64), 512  # a first search's starts and cells, and a full one's cells
 _FREEDOM_TO_SETTLE, _DECISIVE, _CLEAR = 4, 14.0, 5.0  # the last two in ln evidence
+_WORK, _STARTS = 1400, (36, 200)  # a full search's starts times its epochs, and their range
+_GAP = 1.8  # between the distances from the median of a far epoch and of the next
 _SUSPECT = 2.5  # errors, jitter included
+_SUSPECT_SHARE = 0.35  # of χ²: with few epochs, a bad one raises the jitter and so hides
+_LEAST_BAD = 3.5  # errors alone
+_CONTENDING, _MOST_RETRIED = 8.0, 24  # in ln evidence below the best; modes
 
 
 def find_modes(series: Series, prior: EpochPrior) -> tuple[Modes, Bools]:
@@ -32,7 +37,7 @@ def _searched(series: Series, good: Bools, prior: EpochPrior) -> tuple[Modes, bo
         modes = _modes_of(search, *_GLANCE)
         if _is_settled(series, modes):
             return modes, True
-    return _modes_of(search, int(np.clip(1400 / len(series), 36, 200)), _BREADTH), False
+    return _modes_of(search, int(np.clip(_WORK / len(series), *_STARTS)), _BREADTH), False
 
 
 def _modes_of(search: Search, count: int, breadth: int) -> Modes:
@@ -44,8 +49,8 @@ def _modes_of(search: Search, count: int, breadth: int) -> Modes:
 def _is_settled(series: Series, modes: Modes) -> bool:
     """Whether the best mode fits too well for one that a wider search would find to matter.
 
-    Curves that fit by chance have, all together, about the evidence of noise. And where
-    there is one rival there may be more.
+    Curves that fit by chance have, all together, about the evidence of noise. And where there is
+    one rival there may be more.
     """
     noise = ln_evidence_of_constant(series, modes.good[:1])
     fits = _best_jitter(series, modes) < series.typical_error
@@ -68,14 +73,13 @@ def _far_epochs(series: Series, modes: Modes | None) -> Bools:
     if len(series) - len(series.membership) < 3:
         return far
     ranked = distance[order[: most_bad(len(series)) + 1]]
-    gaps = np.flatnonzero(ranked[:-1] > 1.8 * ranked[1:])
+    gaps = np.flatnonzero(ranked[:-1] > _GAP * ranked[1:])
+    poor = max(2 * series.typical_error, 0.15 * series.scatter)  # the jitter of a poor fit
     if len(gaps):
         far[order[: gaps[-1] + 1]] = True
-    elif modes and _best_jitter(series, modes) > max(
-        2 * series.typical_error, 0.15 * series.scatter
-    ):
+    elif modes and _best_jitter(series, modes) > poor:
         far[order[0]] = True
-    far &= distance > 4 * series.error
+    far &= distance > _LEAST_BAD * series.error
     return far if (series.membership @ ~far).all() else np.zeros_like(far)
 
 
@@ -85,12 +89,16 @@ def _without_bad_epochs(series: Series, prior: EpochPrior, modes: Modes) -> Mode
     for _ in range(min(most_bad(len(series)), 12) if series.freedom > 2 else 0):
         squared = latest.deviation**2
         worst, largest = squared.argmax(1), squared.max(1)
-        suspect = (largest > _SUSPECT**2) | ((largest > 0.35 * squared.sum(1)) & (largest > 1.5))
-        suspect &= latest.ln_evidence > modes.ln_evidence.max() - 8
+        suspect = (largest > _SUSPECT**2) | (
+            (largest > _SUSPECT_SHARE * squared.sum(1)) & (largest > 1.5)
+        )
+        suspect &= latest.ln_evidence > modes.ln_evidence.max() - _CONTENDING
         level = latest.jitter @ series.jitter_cells.level
-        suspect &= largest * (1 + (series.jitter_at(level) / series.error[worst]) ** 2) > 12
+        suspect &= (
+            largest * (1 + (series.jitter_at(level) / series.error[worst]) ** 2) > _LEAST_BAD**2
+        )
         rows = np.flatnonzero(suspect)
-        rows = rows[np.argsort(-latest.ln_evidence[rows])[:24]]
+        rows = rows[np.argsort(-latest.ln_evidence[rows])[:_MOST_RETRIED]]
         good = latest.good[rows]
         good[np.arange(len(rows)), worst[rows]] = False
         possible = (good @ series.membership.T).all(1)
