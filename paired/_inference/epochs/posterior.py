@@ -134,14 +134,16 @@ class EpochPosterior:
             drawn = drawn[self._fits]
         frequency = drawn.shape[:, FREQUENCY]
         of_drawn = self._count_near(1 / frequency, frequency)
-        enough = 0.95 * of_drawn.max()
-        of_modes = self._count_near(1 / modes.shape[:, FREQUENCY], frequency)
-        plausible = (of_modes >= enough) & (modes.ln_evidence > modes.ln_evidence.max() - 4)
-        score = np.where(plausible, modes.ln_evidence + 20 * of_modes / of_drawn.max(), -np.inf)
+        # Each mode's period is this probable, beside the most probable one.
+        share = self._count_near(1 / modes.shape[:, FREQUENCY], frequency) / of_drawn.max()
+        plausible = (share > 0.85) & (modes.ln_evidence > modes.ln_evidence.max() - 4)
         if plausible.any():
-            shape, good = modes.shape[score.argmax()], modes.good[score.argmax()]
-        else:
-            row = np.argmax(np.where(of_drawn >= enough, drawn.ln_likelihood, -np.inf))
+            row = np.argmax(np.where(plausible, modes.ln_evidence + 20 * share, -np.inf))
+            shape, good = modes.shape[row], modes.good[row]
+        else:  # the posterior is broad, and no peak is where most of it lies
+            row = np.argmax(
+                np.where(of_drawn > 0.95 * of_drawn.max(), drawn.ln_likelihood, -np.inf)
+            )
             shape, good = drawn.shape[row], self.sampler.good[drawn.choice[row]]
         own = np.abs(drawn.shape[:, FREQUENCY] / shape[FREQUENCY] - 1) <= _LOOSEST
         jitter = series.jitter_at(np.median(drawn.level[own], keepdims=True))
