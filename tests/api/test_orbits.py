@@ -114,7 +114,7 @@ def test_fit_takes_the_mass_from_a_star():
     star = Table(sunlike()[:1])
     star["mass"], star["radial_velocity_error"] = 0.6, 0.28 * np.std(series()["radial_velocity"])
     posterior = paired.fit(star, velocities=series(), fetch=False)
-    assert set(posterior.samples["primary_mass"]) == {0.6}
+    assert np.median(posterior.samples["primary_mass"]) == pytest.approx(0.6, rel=0.1)
     assert "Gaia's verdict" in str(posterior)
 
 

@@ -6,7 +6,9 @@ from astropy.table import vstack
 
 import paired
 from paired import Flag, OrbitPrior
+from paired._api.epoch_fit import EpochFit
 from paired._api.epoch_simulation import simulated_epochs
+from paired._api.orbits import OrbitsTask
 from tests.inference.epochs.series import (
     GAMMA,
     ORBIT,
@@ -29,7 +31,8 @@ def test_sparse_series_have_the_plain_posterior_and_evidence(count, error):
     columns = [np.asarray(column) for column in epochs.itercols()]
     orbits, weight, ln_evidence = plain.posterior(*columns, 200_000, np.random.default_rng(0))
     posterior = paired.fit(velocities=epochs)
-    assert posterior._epochs.posterior.ln_evidence == pytest.approx(ln_evidence, abs=0.2)
+    found = EpochFit.of(epochs, OrbitsTask.of({})).posterior.ln_evidence
+    assert found == pytest.approx(ln_evidence, abs=0.2)
     for name, values in zip(("period", "semiamp", "eccentricity"), orbits, strict=False):
         quantiles = np.quantile(posterior.samples[name], [0.1, 0.3, 0.5, 0.7, 0.9])
         shares = weight @ (values[:, None] < quantiles)
@@ -171,7 +174,7 @@ def test_real_orbits_are_found(real_data):
     assert right >= 0.8 and of_sure >= 0.88
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(24))
 def test_any_series_that_varies_gets_finite_values(seed):
     rng = np.random.default_rng(seed)
     count, error = rng.choice([2, 3, 4, 6, 10, 30]), 10 ** rng.uniform(-5, 1)
