@@ -183,7 +183,8 @@ def companion_limits(
     -------
     `~astropy.table.Table`
         One row for each star and period. ``star`` is the index in `stars`.
-        ``companion_mass_max`` is the upper limit in solar masses. Candidates (p < 0.001) also have
+        ``companion_mass_max`` is the upper limit in solar masses; it is infinite, for no limit, if
+        it would be over the prior's ``max_mass``. Candidates (p < 0.001) also have
         ``companion_mass_median`` and ``companion_mass_min``: what would explain their scatter.
         Unless `method` is "paper", ``twin_allowed`` says whether a companion of like brightness
         may hide above the limit, since its lines and its light blend with the star's.

@@ -21,7 +21,7 @@ from paired._api.pipeline import (
 from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Choices, Epoch, MapChoice, Method, Radius
 from paired._inference.score import score
-from paired._inference.vetting import LEVELS, Reason, Vetting, vet_stars
+from paired._inference.vetting import LEVELS, Candidates, Reason, Vetting, vet_stars
 from paired._model.prior import OrbitPrior
 from paired._results.attach import attach, result_column
 from paired._results.scores import MOST_NOTED_ROWS
@@ -31,11 +31,14 @@ from paired._tables.physical import (
     Numbers,
 )
 from paired._tables.record import VETTING_STEP
+from paired._tables.schema import TRANSIT_COLUMNS
+from paired._tables.transits import read_transits, transit_column
 from paired._tables.view import GaiaView
 
 _ANSWER, _REASON = "paired_vetting", "vetting_reason"
 _ANSWERS = {
     Reason.LARGE_EXCESS: "stellar",
+    Reason.SHALLOW: "substellar",
     Reason.SMALL_EXCESS: "substellar",
     Reason.QUIET: "substellar",
 }
@@ -51,11 +54,14 @@ _WORDS = {
     Reason.FAINT: "too faint for its error to rule out a star",
     Reason.OUTLIER: "an outlier transit may be a star's doing",
     Reason.NEAR_BOUNDARY: "the excess fits a star or a brown dwarf",
+    Reason.NO_LIMIT: "no limit: Gaia's transits see too little of such an orbit",
     Reason.FEW_TRANSITS: "too few separate transits to rule out a star",
     Reason.NOISY: "too noisy to rule out a star",
+    Reason.TOO_DEEP: "quiet, but too deep for a planet or a brown dwarf",
     Reason.TWIN: "a twin could hide, with its lines blended",
     Reason.BLENDED_STAR: "ruwe shows another star, which may be the one eclipsed",
     Reason.SECOND_IMAGE: "Gaia saw a second star, which may be the one eclipsed",
+    Reason.SHALLOW: "too quiet for a star, and too shallow for a twin unless it grazes",
     Reason.SMALL_EXCESS: "the excess is too small for a star at this period or twice it",
     Reason.QUIET: "too quiet for a star at this period or twice it",
 }
@@ -87,7 +93,9 @@ def vet(
     ----------
     table : table
         Anything that `annotate` takes, with a row for each candidate. A star may have several. It
-        is not modified.
+        is not modified. A depth or a radius is read from a column such as ``pl_trandep``,
+        ``koi_depth``, ``Depth (ppm)`` or ``pl_rade``, or from the one that
+        ``columns={"depth": ...}`` or ``{"planet_radius": ...}`` names.
     period : str, float, array-like or `~astropy.units.Quantity`, optional
         The name of the column of periods, one period for all, or one for each row; in days unless
         a unit or the heading says otherwise. The default is a column with a usual name, such as
@@ -108,7 +116,10 @@ def vet(
         ``inconclusive``), ``vetting_reason``, and the limits behind them: ``vetting_mass_min``,
         ``vetting_mass_max``, ``vetting_semiamp_min`` and ``vetting_semiamp_max``, for
         ``vetting_period`` and ``vetting_host_mass``. ``substellar`` says only that no star orbits
-        this host at this period, or at twice it.
+        this host at this period, or at twice it. An infinite upper limit is no limit.
+        ``vetting_mass_p16``, ``_p50`` and ``_p84`` are the object's mass, if it makes the host's
+        excess. ``vetting_odds`` is the likelihood of Gaia's velocities if the object is a star,
+        over that if it is a planet.
 
     Raises
     ------
@@ -159,14 +170,17 @@ class VetTask(Task):
 
     period: Given
     mass: Given
+    of_transits: Choices  # the columns that the user chose for a depth and a radius
     summary: ClassVar[type[Counts]] = VetSummary
 
     @classmethod
     def of(cls, options: Options) -> Self:
         """The task that the arguments of `vet` ask for."""
         names = ("period", "mass")
-        settings = settings_of(options, names)
-        return cls(settings, *(Given.of(name, options[name], options["columns"]) for name in names))
+        settings, columns = settings_of(options, (*names, *TRANSIT_COLUMNS)), options["columns"]
+        period, mass = (Given.of(name, options[name], columns) for name in names)
+        of_transits = {key: own for key, own in (columns or {}).items() if key in TRANSIT_COLUMNS}
+        return cls(settings, period, mass, of_transits)
 
     def fill_gaps(self, table: Table) -> Table:
         """The table with the archive's columns, once it is known to have periods."""
@@ -179,13 +193,16 @@ class VetTask(Task):
         for given in (self.period, self.mass):
             if given.values is None:
                 record[f"{given.name}_column"] = given.column(table)
+        for name in TRANSIT_COLUMNS:
+            record[f"{name}_column"] = transit_column(table, name, self.of_transits)[0]
+        depth, radius = (read_transits(table, name, self.of_transits) for name in TRANSIT_COLUMNS)
         # An impossible period gets a reason of its own.
-        periods, masses = self.period.cells(table), self.mass.read(table)
+        listed = Candidates(self.period.cells(table), self.mass.read(table), depth, radius)
         view = GaiaView(table, self.settings.columns)
         stars = open_stars(view, self.settings.method)
         scores = score(stars, self.settings)
         stars = with_astrometry(stars, view, self.settings)
-        vetting = vet_stars(stars, scores, periods, masses, prior_of(self.settings))
+        vetting = vet_stars(stars, scores, listed, prior_of(self.settings))
         scores = replace(scores, flags=scores.flags | vetting.flags)
         return attach(
             close_stars(view, scores, self.settings, VETTING_STEP),
@@ -207,9 +224,23 @@ def _columns(vetting: Vetting) -> dict[str, Column]:
     words = np.array([_WORDS[reason] for reason in Reason], kind)
     lower, upper = (f"limit ({level:.0%})" for level in LEVELS)
     of_mass, of_speed = ("phys.mass", "solMass"), ("spect.dopplerVeloc.opt", "km / s")
-    limits = {
+    limits: dict[str, tuple[np.ndarray, str, str, str | None]] = {
         "mass_min": (vetting.least_mass, f"Lower {lower} on the mass, at the period", *of_mass),
-        "mass_max": (vetting.most_mass, f"Upper {upper} on the mass, at twice it", *of_mass),
+        "mass_max": (
+            vetting.most_mass,
+            f"Upper {upper} on the mass, at twice it; inf is no limit",
+            *of_mass,
+        ),
+        **{
+            f"mass_p{percent}": (masses, f"Percentile {percent} of the object's mass", *of_mass)
+            for percent, masses in zip((16, 50, 84), vetting.mass.T, strict=True)
+        },
+        "odds": (
+            vetting.odds,
+            "Likelihood of a star over that of a planet",
+            "stat.likelihood",
+            None,
+        ),
         "semiamp_min": (vetting.least_speed, f"Lower {lower} on K, if circular", *of_speed),
         "semiamp_max": (vetting.most_speed, f"Upper {upper} on K, if circular", *of_speed),
         "host_mass": (vetting.host_mass, "The host's mass, as given or estimated", *of_mass),

@@ -117,8 +117,8 @@ def _vet(arguments: argparse.Namespace) -> None:
     from paired._api.vetting import VetTask
 
     if shown := _run(arguments, VetTask.of(read_options(arguments))):
-        from paired.plot._companions import vetting
         from paired.plot._figure import saved_figure
+        from paired.plot._vetting import vetting
 
         with saved_figure(arguments.plot, overwrite=arguments.overwrite) as axes:
             vetting(shown[0], ax=axes[0]).set_title(shown[1])

@@ -20,7 +20,7 @@ from paired._inference.measured import Measured
 from paired._model import calibration, likelihood
 from paired._model.cadence import TRANSIT_NODES, Cadence
 from paired._model.forward import relative_motion, relative_semiamplitude, relative_wobble
-from paired._model.grids import LogDistribution, groups_of, quantiles_of
+from paired._model.grids import LogDistribution, each_times, groups_of, quantiles_of
 from paired._model.kepler import (
     circular_speed,
     mass_ratio_of,
@@ -29,6 +29,9 @@ from paired._model.kepler import (
 )
 from paired._model.prior import OrbitPrior, Orbits, quasi_random
 from paired._model.stellar import height_above_dwarfs
+
+LN_RMS_CELLS = likelihood.STEP * np.arange(-170.0, 30)
+"""ln of an orbit's rms velocity, over the K that it would have if it were circular."""
 
 _NODE_STEP = np.log(1.5)  # between the periods, or the spans, at which orbits are drawn
 _PERIOD_RANGE = (0.25, 1e7)  # days; beyond it an orbit's phases are random, or it is a line
@@ -76,7 +79,9 @@ def mass_bounds(
     ruled_out = speeds[0] > speeds[2]
     speeds[:2, ruled_out] = np.nan
     primary = stars.hosts.mass[:, None]
-    return primary * mass_ratio_of(speeds, primary, periods), ruled_out
+    masses = primary * mass_ratio_of(speeds, primary, periods)
+    masses[2] = or_no_limit(masses[2], prior)
+    return masses, ruled_out
 
 
 def speed_bounds(
@@ -87,18 +92,46 @@ def speed_bounds(
     First the scatter's, at each of `levels`; only a candidate has any but the last. Then the upper
     limit of ``ruwe``, which is infinite where it sets none.
     """
-    release, span = stars.hosts.release, stars.hosts.duration[:, None]
-    # The period that would show as much of itself in the usual span, and be about as eccentric.
-    few_cycles = np.clip(1 + np.log(periods / span) / np.log(_MANY_CYCLES), 0, 1)
-    equivalent = np.nan_to_num(periods * (release.usual_span / span) ** few_cycles, nan=1)
-    nodes = equivalent.clip(*_PERIOD_RANGE)
-    units = partial(_rms_over_speed, prior._of_orbits, release, stars.by_paper)
-    speeds = _bounds(stars, np.log(nodes), units, levels) * np.maximum(equivalent / nodes, 1)
+    nodes, stretch = _equivalent_periods(stars, periods)
+    units = partial(_rms_over_speed, prior._of_orbits, stars.hosts.release, stars.by_paper)
+    speeds = _bounds(stars, np.log(nodes), units, levels) * stretch
     speeds[:-1, ~(stars.pvalue < CANDIDATE_PVALUE)] = np.nan
     speeds[:, np.isnan(periods)] = np.nan
     if stars.by_paper:
         return speeds, np.full(periods.shape, np.inf)
     return speeds, _speeds_by_ruwe(stars, periods, prior, 1 - (1 - levels[-1]) * _RISK_OF_RUWE)
+
+
+def seen_at_periods(stars: Measured, period: Floats, prior: OrbitPrior) -> Floats:
+    """The orbits of each star's period along `LN_RMS_CELLS`, weighed by the star's shape."""
+    position = np.log(_equivalent_periods(stars, period[:, None])[0][:, 0]) / _NODE_STEP
+    transits = np.minimum(TRANSIT_NODES[stars.transit_node], _MOST_TRANSITS)
+    of_shape = likelihood.of_shape(transits, stars.ln_shape, stars.noise_fraction)
+    by_layer = np.column_stack([of_shape * ~stars.outlier[:, None], stars.outlier])
+    seen, lower = np.zeros((len(stars), len(LN_RMS_CELLS))), np.floor(position).astype(np.int64)
+    for rows in groups_of(lower * (_MOST_TRANSITS + 1) + transits, _STARS_AT_ONCE):
+        key = prior._of_orbits, stars.hosts.release, stars.by_paper, int(transits[rows[0]])
+        for node in int(lower[rows[0]]), int(lower[rows[0]]) + 1:
+            nearness = 1 - np.abs(position[rows, None] - node)
+            seen[rows] += nearness * each_times(by_layer[rows], _seen_at(*key, node)[1])
+    return seen / seen.sum(axis=1, keepdims=True)
+
+
+def or_no_limit(mass: Floats, prior: OrbitPrior) -> Floats:
+    """Upper limits on a mass, infinite where they rule out no companion that is thought of."""
+    return np.where(mass > prior.max_mass, np.inf, mass)
+
+
+def _equivalent_periods(stars: Measured, periods: Floats) -> tuple[Floats, Floats]:
+    """The period that would show as much of itself in the usual span, and be about as eccentric.
+
+    Then the factor by which it lies beyond the longest that is drawn.
+    """
+    release, span = stars.hosts.release, stars.hosts.duration[:, None]
+    few_cycles = np.clip(1 + np.log(periods / span) / np.log(_MANY_CYCLES), 0, 1)
+    equivalent = np.nan_to_num(periods * (release.usual_span / span) ** few_cycles, nan=1)
+    nodes = equivalent.clip(*_PERIOD_RANGE)
+    return nodes, np.maximum(equivalent / nodes, 1)
 
 
 def twin_above_semiamplitude(stars: Measured, level: float) -> Bools:
@@ -120,14 +153,19 @@ def twin_would_show(
     stars: Measured, mass: Floats, periods: Floats, prior: OrbitPrior, level: float
 ) -> Bools:
     """Whether twins of this mass would show two sets of lines or too much light, by period."""
-    vbroad, is_hot = stars.gaia.vbroad, stars.flags & Flag.HOT_OR_FAST_ROTATOR != 0
-    vbroad = np.where((vbroad >= 0) & (vbroad < np.inf), vbroad, _HOT_VBROAD * is_hot)
     tilt = np.quantile(prior._orbits(quasi_random(10)).sin_inclination, (1 - level) / 2)
     # An eccentric orbit spends its time where it is slow.
     slowing = 1 - prior._eccentricity_at(np.full(periods.shape, level), periods) ** 2 / 4
     speed = circular_speed(mass[:, None], np.ones(1), periods) * tilt * slowing
-    lines_part = speed > np.hypot(calibration.RESOLUTION, vbroad)[:, None]
+    lines_part = speed > line_width(stars)[:, None]
     return lines_part | too_dim_for_two(stars, level)[:, None]
+
+
+def line_width(stars: Measured) -> Floats:
+    """In km/s: the spectrograph's, with the star's rotation."""
+    vbroad, is_hot = stars.gaia.vbroad, stars.flags & Flag.HOT_OR_FAST_ROTATOR != 0
+    vbroad = np.where((vbroad >= 0) & (vbroad < np.inf), vbroad, _HOT_VBROAD * is_hot)
+    return np.hypot(calibration.RESOLUTION, vbroad)
 
 
 def too_dim_for_two(measured: Measured, level: float) -> Bools:
@@ -244,14 +282,27 @@ def _rms_over_k(prior: OrbitPrior, by_paper: bool, n: int, node: int) -> LogDist
     return LogDistribution(rms / relative_semiamplitude(orbits))
 
 
-@lru_cache(maxsize=1024)
 def _rms_over_speed(
     prior: OrbitPrior, release: Release, by_paper: bool, n: int, node: int
 ) -> LogDistribution:
+    return _seen_at(prior, release, by_paper, n, node)[0]
+
+
+@lru_cache(maxsize=1024)
+def _seen_at(
+    prior: OrbitPrior, release: Release, by_paper: bool, n: int, node: int
+) -> tuple[LogDistribution, Floats]:
+    """The rms over a circular orbit's speed; and its counts by the layers of `Motions`."""
     orbits = _orbits_near(prior, np.exp(node * _NODE_STEP), _LOG2_ORBITS)
     cadence = Cadence(n, release.usual_span, not by_paper)
-    rms = relative_motion(orbits, cadence, np.random.default_rng(n)).rms
-    return LogDistribution(rms / orbital_speed(semimajor_axis_of(orbits.period, 1), orbits.period))
+    motion = relative_motion(orbits, cadence, np.random.default_rng(n))
+    speed = orbital_speed(semimajor_axis_of(orbits.period, 1), orbits.period)
+    seeming, weight = likelihood.with_outlier(motion, n)
+    cell, as_outlier = likelihood.nearest(LN_RMS_CELLS, np.log([motion.rms, seeming] / speed))
+    size, shapes = len(LN_RMS_CELLS), len(likelihood.LN_SHAPES)
+    by_shape = np.bincount(likelihood.shape_cells(motion) * size + cell, minlength=shapes * size)
+    counts = np.vstack([by_shape.reshape(shapes, size), np.bincount(as_outlier, weight, size)])
+    return LogDistribution(motion.rms / speed), counts
 
 
 @lru_cache(maxsize=256)

@@ -131,6 +131,11 @@ class Measured(RowForRow):
         return np.rint(span_index(duration, self.hosts.release)).astype(np.int64)
 
     @property
+    def radius(self) -> Floats:
+        """A rough one, in the Sun's."""
+        return radius_of(self.hosts.mass, self.gaia.bp_rp, self.gaia.g, self.gaia.parallax)
+
+    @property
     def shortest_period(self) -> Floats:
         """That of contact, if the star is as near, and so as small, as its parallax allows."""
         stars, mass = self.gaia, self.hosts.mass

@@ -14,8 +14,9 @@ from paired._core.arrays import Bools, Floats, Ints
 from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE, HIGH_RUWE, is_partly_resolved
 from paired._core.stars import Scores, Stars, Verdict
-from paired._inference.limits import speed_bounds, twin_would_show
+from paired._inference.limits import or_no_limit, speed_bounds, twin_would_show
 from paired._inference.measured import Measured
+from paired._inference.transiting import mass_and_odds
 from paired._model.kepler import circular_speed, mass_ratio_of, semimajor_axis_of
 from paired._model.prior import OrbitPrior
 from paired._model.ruwe import without_fillers
@@ -30,6 +31,9 @@ _FEW_TRANSITS = 6
 _GIVEN_MASS_ERROR, _ESTIMATED_MASS_ERROR = 1.1, 1.15  # factors either way
 _LIGHTEST_GIANT, _HEAVY_HOST = 0.8, 2.5  # the second stands in where there is no parallax
 _LEAST_OF_ESTIMATE = 1 / 3  # a lower mass than this is a filler, or the planet's
+
+_SHALLOW = 0.02  # one in ten of the eclipses of twins grazes so lightly
+_LARGEST_SUBSTELLAR = 0.3  # solar radii: 3 Jupiters, as the host's radius is rough
 
 _RUWE_WIDTHS = 3.0
 _MOST_WOBBLE = 0.7  # of the semi-major axis
@@ -50,18 +54,31 @@ class Reason(IntEnum):
     FAINT = 8
     OUTLIER = 9
     NEAR_BOUNDARY = 10
-    FEW_TRANSITS = 11
-    NOISY = 12
-    TWIN = 13
-    BLENDED_STAR = 14
-    SECOND_IMAGE = 15
-    SMALL_EXCESS = 16  # this and the next are those for "substellar"
-    QUIET = 17
+    NO_LIMIT = 11
+    FEW_TRANSITS = 12
+    NOISY = 13
+    TOO_DEEP = 14
+    TWIN = 15
+    BLENDED_STAR = 16
+    SECOND_IMAGE = 17
+    SHALLOW = 18  # this and the rest are those for "substellar"
+    SMALL_EXCESS = 19
+    QUIET = 20
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """What a list says of each transiting object and its host, with NaN where it says nothing."""
+
+    period: Floats
+    host_mass: Floats
+    depth: Floats  # as a share of the light
+    radius: Floats  # the object's, in the Sun's
 
 
 @dataclass(frozen=True)
 class Vetting:
-    """Each row's answer. Only a star with an excess has lower limits."""
+    """Each row's answer. Only a star with an excess has lower limits, and a mass."""
 
     reason: Ints
     period: Floats
@@ -69,18 +86,18 @@ class Vetting:
     least_speed: Floats  # km/s: K of a circular orbit seen edge-on
     most_speed: Floats
     least_mass: Floats  # at the period
-    most_mass: Floats  # at twice the period
+    most_mass: Floats  # at twice the period; infinite, as the speed is, where there is no limit
+    mass: Floats  # with a column for each of percentiles 16, 50 and 84
+    odds: Floats  # the likelihood of a star over that of a planet
     flags: Ints  # those that vetting adds
 
 
-def vet_stars(
-    stars: Stars, scores: Scores, period: Floats, mass: Floats, prior: OrbitPrior
-) -> Vetting:
-    """Vet each star at its period. A `mass` of NaN is estimated."""
+def vet_stars(stars: Stars, scores: Scores, listed: Candidates, prior: OrbitPrior) -> Vetting:
+    """Vet each star at its period. A host's mass of NaN is estimated."""
     stars, prior = without_fillers(stars), prior._within(inclination=(90, 90))
-    lightest, host, heaviest = _host_masses(stars, mass)
+    lightest, host, heaviest = _host_masses(stars, listed.host_mass)
     measured = Measured.of(stars, scores, host)
-    no_period = np.isnan(period)
+    period, no_period = listed.period, np.isnan(listed.period)
     possible = (period >= _PERIOD_RANGE[0]) & (period <= _PERIOD_RANGE[1])
     # Two like eclipses in each orbit pass for one transit at half the period.
     periods = np.where(possible, period, np.nan)[:, None] * [1, 2]
@@ -104,6 +121,10 @@ def vet_stars(
     outer = circular_speed(host, np.array(_OUTER_RATIO), np.array(_OUTER_PERIOD)) / np.sqrt(2)
     scatter = np.sqrt(scores.evidence.variance)
     twin_shows = twin_would_show(measured, lightest, periods[:, 1:], prior, LEVELS[1])[:, 0]
+    host_radius = measured.radius
+    depth = np.where(np.isnan(listed.depth), (listed.radius / host_radius) ** 2, listed.depth)
+    size = np.where(np.isnan(listed.radius), np.sqrt(depth) * host_radius, listed.radius)
+    most_mass = or_no_limit(most_mass, prior)
     resolved = is_partly_resolved(stars.multi_peak)
     applies = {
         Reason.NO_SCATTER: np.isnan(measured.pvalue),
@@ -117,11 +138,14 @@ def vet_stars(
         Reason.FAINT: scores.flags & Flag.FAINT_METHOD != 0,
         Reason.OUTLIER: scores.evidence.outlier & (~light | measured.hides_scatter),
         Reason.NEAR_BOUNDARY: ~light & excess,
+        Reason.NO_LIMIT: np.isinf(most_mass),
         Reason.FEW_TRANSITS: ~light & (measured.equivalent_transits < _FEW_TRANSITS),
         Reason.NOISY: ~light,
-        Reason.TWIN: ~twin_shows,
+        Reason.TOO_DEEP: size > _LARGEST_SUBSTELLAR,
+        Reason.TWIN: ~(twin_shows | (depth < _SHALLOW)),
         Reason.BLENDED_STAR: other_star,
         Reason.SECOND_IMAGE: resolved,
+        Reason.SHALLOW: ~twin_shows,
         Reason.SMALL_EXCESS: excess,
     }
     reason = np.select(list(applies.values()), list(applies), Reason.QUIET)
@@ -136,7 +160,19 @@ def vet_stars(
         Flag.NO_ASTROMETRY: scored & ~measured.has_astrometry,
     }.items():
         flags[where] |= flag
-    return Vetting(reason, period, host, least, most.max(1), least_mass, most_mass, flags)
+    masses, odds = mass_and_odds(measured, period, np.minimum(depth, 1), prior)
+    masses = _with_host_error(masses, lightest, heaviest)
+    most = np.where(np.isinf(most_mass), np.inf, most.max(1))
+    return Vetting(reason, period, host, least, most, least_mass, most_mass, masses, odds, flags)
+
+
+def _with_host_error(masses: Floats, lightest: Floats, heaviest: Floats) -> Floats:
+    """Percentiles 16, 50 and 84, widened. The host's range is taken as two errors either way."""
+    error = (
+        2 / 3 * np.log(heaviest / lightest) / 4
+    )  # at one K, a mass goes as the host's to the 2/3
+    median = masses[:, 1:2]
+    return median * np.exp([-1, 0, 1] * np.hypot(np.log(masses / median), error[:, None]))
 
 
 def _host_masses(stars: Stars, given: Floats) -> tuple[Floats, Floats, Floats]:

@@ -171,6 +171,23 @@ VARIABLE_GOF = 4.0
 FURTHEST_BELOW = 2.5
 """Gaia's epoch errors are believed to this many of the map's widths below it."""
 
+# The odds that a transiting object is a star.
+
+PLANET_MASSES = (3e-6, 0.0124)
+"""Solar masses: planets are taken to be even in ln mass, from the Earth's to 13 Jupiters."""
+
+OTHER_COMPANION_SHARE, OTHER_COMPANION_PERIODS = 0.1, (100.0, 1e4)
+"""Of hosts, that have another companion.
+
+A judgement: a third of `BINARY_FRACTION`, and none very close, as a close star stunts planets.
+"""
+
+JITTERY_HOST_SHARE = 0.5
+"""Of the hosts that may have a jitter, that do. `OF_SPOTS` and its kin have 0.5 to 0.8."""
+
+MOST_ODDS = 1e4
+"""Either way. Beyond it a wrong period or a wrong star is likelier than the tail of the model."""
+
 # What else makes a star's velocity scatter. These are judgements, after stars of known nature.
 
 PHOTOMETRIC_FLOOR = (

@@ -82,12 +82,17 @@ def excess_light(mass: Floats, bp_rp: Floats, g: Floats, parallax: Floats) -> Fl
     return np.where(np.isfinite(height) & (height > _EVOLVED_HEIGHT), height, 0)
 
 
+def dwarf_radius(mass: Floats) -> Floats:
+    """In the Sun's."""
+    return mass**_RADIUS_EXPONENT
+
+
 def radius_of(mass: Floats, bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:
     """A rough radius, in the Sun's; a dwarf's if the luminosity is unknown."""
     # At one colour, the light goes as the radius squared.
     brighter = height_above_dwarfs(bp_rp, g, parallax)
     known = np.isfinite(brighter)
-    of_dwarf = np.where(known, mass_by_colour(bp_rp), mass) ** _RADIUS_EXPONENT
+    of_dwarf = dwarf_radius(np.where(known, mass_by_colour(bp_rp), mass))
     return of_dwarf * 10 ** (0.2 * np.where(known, brighter, 0).clip(0, 20))
 
 

@@ -304,3 +304,27 @@ def parse_identifiers(column: ColumnLike, name: str, catalogue: str | None) -> I
             ) from None
         ids.get(kind, names)[row] = value
     return Identifiers(ids[DR3], ids[DR2], names, ids[DR4])
+
+
+def names_of_rows(table: Table, rows: np.ndarray) -> list[str]:
+    """What a reader would call some rows: a planet's name, else a star's, else the row's place."""
+    columns = [
+        (name, "" if catalogue in (None, *_RELEASES) else catalogue)
+        for key, catalogue, pattern in sorted(_ID_COLUMNS, key=lambda kind: _readability(*kind))
+        for name in table.colnames
+        if re.fullmatch(pattern, plain_name(name)) or (key == name == "source_id")
+    ]
+    names = [f"row {row}" for row in rows]
+    for name, prefix in reversed(columns):
+        cells, is_blank = split_mask(table[name][rows])
+        for place in np.flatnonzero(~is_blank):
+            cell = cells[place].decode() if isinstance(cells[place], bytes) else str(cells[place])
+            if (cell := cell.strip()) not in ("", "nan"):
+                names[place] = f"{prefix} {cell}".strip() if cell[0].isdigit() else cell
+    return names
+
+
+def _readability(key: str, catalogue: str | None, pattern: str) -> int:
+    if key in ("toi", "koi") or re.fullmatch(pattern, "pl_name"):
+        return 0
+    return 2 if catalogue in _RELEASES or re.fullmatch(pattern, "designation") else 1

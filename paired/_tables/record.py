@@ -85,6 +85,8 @@ STEPS = {
             "paired_vetting",
             "vetting_reason",
             "vetting_mass_m[ia][nx]",
+            "vetting_mass_p[158][046]",
+            "vetting_odds",
             "vetting_semiamp_m[ia][nx]",
             "vetting_host_mass",
             "vetting_period",

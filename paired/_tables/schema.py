@@ -347,6 +347,8 @@ QUANTITIES = {
         ),
         symbol="P",
     ),
+    "depth": Quantity("1", Range(1e-8, 1)),
+    "planet_radius": Quantity("solRad", Range(1e-4, 1e4)),
     "mass_ratio": Quantity("1", Range(0, 1e9)),
     "semimajor_axis": Quantity("AU", Range(1e-5, 1e7, "AU")),
     "eccentricity": Quantity("1", Range(0, 1, is_open=True)),
@@ -374,6 +376,23 @@ OTHER_COLUMNS = {
     ),
 }
 """Those that are read where a table has them, and never fetched."""
+
+
+TRANSIT_COLUMNS = {
+    "depth": {
+        **dict.fromkeys(("depth_(ppm)", "depth_ppm", "koi_depth", "tce_depth"), "1e-6"),
+        "transit_depth_value": "1e-6",
+        "pl_trandep": "%",
+        "depth_(mmag)": "0.000921",
+        **dict.fromkeys(("transit_depth", "depth"), "1"),
+    },
+    "planet_radius": {
+        **dict.fromkeys(("pl_rade", "koi_prad", "tce_prad", "planet_radius_value"), "earthRad"),
+        **dict.fromkeys(("planet_radius_(r_earth)", "planet_radius"), "earthRad"),
+        "pl_radj": "jupiterRad",
+    },
+}
+"""The usual names of the two, the best first, each with the unit that it has if it states none."""
 
 
 def _element(

@@ -8,7 +8,7 @@ from astropy.table import Row, Table
 
 from paired._api.companion_report import Companion
 from paired._api.companions import with_astrometry
-from paired._api.limits import CompanionLimitsTask, measure
+from paired._api.limits import CompanionLimitsTask
 from paired._api.pipeline import open_stars, prior_of
 from paired._core.errors import InputError
 from paired._core.flags import OF_COMPANIONS
@@ -16,18 +16,20 @@ from paired._core.paths import PathLike
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
 from paired._inference.companions import can_be_weighed
+from paired._inference.measured import Measured
+from paired._inference.score import score
 from paired._inference.terms import Terms
 from paired._model.calibration import VISIBLE_LIGHT_RATIO
-from paired._model.kepler import circular_speed
 from paired._model.prior import OrbitPrior
 from paired._model.stellar import LIGHTEST_STAR, mass_with_light
 from paired._results.companions import PRIMARY_MASS
 from paired._tables.frames import TableLike, as_table
 from paired._tables.physical import Given
+from paired._tables.published import read_published
 from paired._tables.record import read_flags, read_result
-from paired._tables.values import read_numbers, split_mask
 from paired.plot._corner import REGIONS, Quantity, draw_regions
 from paired.plot._figure import axes_or_new, saved_figure
+from paired.plot._vetting import vetting as vetting  # where pickles of 0.2.0 look for it
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,10 +38,6 @@ if TYPE_CHECKING:
 
 _PERIODS = np.geomspace(0.25, 1e5, 40)
 _MASSES = (0.004, 150)
-
-_NUMBERS = {"period": "d", "host_mass": "solMass", "semiamp_min": "km/s", "semiamp_max": "km/s"}
-_COLOURS = {"inconclusive": "0.6", "substellar": "C0", "stellar": "C3"}
-_CROWDED = 2000
 
 
 @public
@@ -93,13 +91,17 @@ def period_mass(
         masses = np.where(np.isnan(used), masses, used)
     view = task.view(table)
     stars = with_astrometry(open_stars(view, settings.method), view, settings)
-    measured = measure(stars, masses, settings)
+    measured = Measured.of(stars, score(stars, settings), masses, read_published(table))
     if not can_be_weighed(measured)[0]:
         raise InputError("The star has no colour, or neither a velocity nor a ruwe and a parallax.")
 
     ax = axes_or_new(ax)
     companion = Companion.of(Terms(measured, prior_of(settings)), None, np.random.default_rng(0))
-    if companion.is_shown:
+    if measured.published.exists[0]:  # too narrow in period for any region to show
+        low, median, high = np.percentile(companion.mass, [5, 50, 95])
+        bar, label = [[median - low], [high - median]], "Gaia's orbit, with 90% of the posterior"
+        ax.errorbar(measured.published.period, median, bar, fmt="C0o", label=label)
+    elif companion.is_shown:
         draw_regions(ax, Quantity("", companion.period), Quantity("", companion.mass))
         for share, colour in REGIONS.items():
             ax.fill([], [], color=colour, label=f"{share:.0%} of the posterior")
@@ -140,67 +142,3 @@ def _finish(ax: "Axes") -> None:
     ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Companion mass (M$_\\odot$)")
     ax.set(xlim=_PERIODS[[0, -1]], ylim=_MASSES)
     ax.legend(fontsize="small", loc="upper left")
-
-
-@public
-def vetting(vetted: TableLike, *, ax: "Axes | None" = None) -> "Axes":
-    """Plot a result of `paired.vet`: each limit on K against its period, and the lightest star.
-
-    Parameters
-    ----------
-    vetted : table
-        A quiet host is drawn at its upper limit, and one with an excess as a bar between its two
-        limits. The boundary is drawn for the median host, in a band that holds 90% of them.
-    ax : `~matplotlib.axes.Axes`, optional
-        Where to draw. By default, a new figure.
-
-    Returns
-    -------
-    `~matplotlib.axes.Axes`
-    """
-    table = as_table(vetted)
-    if not {"paired_vetting", *(f"vetting_{name}" for name in _NUMBERS)} <= set(table.colnames):
-        raise InputError("vetting draws the result of paired.vet(table).")
-    period, host, least, most = (
-        read_numbers(table[f"vetting_{name}"], name, unit) for name, unit in _NUMBERS.items()
-    )
-    answer, drawn = split_mask(table["paired_vetting"])[0].astype(str), np.isfinite(most)
-
-    ax = axes_or_new(ax)
-    ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Limits on K (km/s)")
-    if not drawn.any():
-        ax.text(0.5, 0.5, "No row has a limit", ha="center", transform=ax.transAxes)
-        return ax
-    crowded = bool(drawn.sum() > _CROWDED)
-    for name, colour in _COLOURS.items():
-        rows = drawn & (answer == name)
-        label = f"{name} ({rows.sum():,})"
-        ax.plot(
-            period[rows],
-            most[rows],
-            "v",
-            ms=1 if crowded else 4,
-            label=label,
-            color=colour,
-            rasterized=crowded,
-        )
-        rows &= np.isfinite(least)
-        ax.vlines(
-            period[rows],
-            least[rows],
-            most[rows],
-            lw=0.2 if crowded else 1,
-            color=colour,
-            rasterized=crowded,
-        )
-
-    periods = np.geomspace(period[drawn].min() / 1.5, period[drawn].max() * 1.5, 50)
-    masses = np.percentile(host[drawn], [5, 50, 95])[:, None]
-    highest, median, lowest = circular_speed(masses, LIGHTEST_STAR / masses, periods)
-    ax.fill_between(periods, lowest, highest, color="k", alpha=0.1, linewidth=0)
-    ax.plot(periods, median, "k", lw=1, label=f"a star of {LIGHTEST_STAR} M$_\\odot$")
-    ax.plot(periods, median / np.cbrt(2), "k--", lw=1, label="the same at twice the period")
-    ax.set_xlim(periods[0], periods[-1])
-    ax.set_ylim(bottom=ax.get_ylim()[0] / 2)  # room for the legend
-    ax.legend(loc="lower right", fontsize="small", markerscale=4 if crowded else 1)
-    return ax

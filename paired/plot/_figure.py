@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.paths import PathLike, atomic_path, check_writable
 
@@ -45,3 +46,10 @@ def saved_figure(
     yield list(figure.subplots(rows, columns, squeeze=False).flat)
     with atomic_path(path, overwrite=overwrite) as temporary:
         figure.savefig(temporary, dpi=130)
+
+
+def mark_no_limit(ax: "Axes", periods: Floats) -> None:
+    """Crosses along the top, at the periods at which the data rule nothing out."""
+    if len(periods):
+        along_top, place = [0.98] * len(periods), ax.get_xaxis_transform()
+        ax.plot(periods, along_top, "x", ms=4, color="0.4", transform=place, label="no limit")

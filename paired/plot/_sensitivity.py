@@ -12,7 +12,7 @@ from paired._results.population import AXES, binned_by, pooled
 from paired._tables.frames import TableLike, as_table
 from paired._tables.physical import check_level
 from paired._tables.view import GaiaView
-from paired.plot._figure import axes_or_new
+from paired.plot._figure import axes_or_new, mark_no_limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -143,12 +143,16 @@ def companion_limits(limits: TableLike, *, ax: "Axes | None" = None) -> "Axes":
             ax.plot(period[rows], most[rows], f"{style}--", label=f"star {index:.0f}: upper limit")
         else:
             ax.plot(period[rows], median[rows], f"{style}-", label=f"star {index:.0f}: candidate")
-            ax.fill_between(period[rows], least[rows], most[rows], color=f"C{number}", alpha=0.2)
+            top = np.minimum(most[rows], np.fmax(least[rows], _HEAVIEST))
+            ax.fill_between(period[rows], least[rows], top, color=f"C{number}", alpha=0.2)
             if (ruled_out := np.isnan(median[rows])).any():
                 ruled_out[:-1] |= ruled_out[1:]  # from the band's end
                 ax.plot(period[rows], np.where(ruled_out, most[rows], np.nan), f"{style}--")
+    if not np.isfinite([median, most]).any():
+        ax.set(xlim=(np.nanmin(period) / 2, np.nanmax(period) * 2), ylim=(0.01, _HEAVIEST))
     ax.set(xscale="log", yscale="log", xlabel="Period (d)", ylabel="Companion mass (M$_\\odot$)")
     if ax.get_ylim()[1] > _HEAVIEST > 10 * np.nanmin(most):
         ax.set_ylim(np.nanmin([least, most]) / 2, _HEAVIEST)
+    mark_no_limit(ax, period[np.isinf(most)])
     ax.legend(fontsize="small")
     return ax

@@ -76,7 +76,11 @@ def assert_vet_has_the_limits(stars):
     most = numbers(limits["companion_mass_max"]).reshape(-1, 2).max(axis=1)
     limits = paired.companion_limits(stars, mass=1 / 1.1, level=0.95, **options)
     least = numbers(limits["companion_mass_min"])[::2]
-    ratios = numbers(vetted["vetting_mass_max"]) / most, numbers(vetted["vetting_mass_min"]) / least
+    with np.errstate(invalid="ignore"):  # where neither has a limit
+        ratios = (
+            numbers(vetted["vetting_mass_max"]) / most,
+            numbers(vetted["vetting_mass_min"]) / least,
+        )
     opposite = np.sum((vetted["vetting_mass_max"] < 0.075) != (most < 0.075))
     print(f"{opposite} of {np.isfinite(most).sum()} on opposite sides of 0.075 solar masses")
     assert np.isfinite(ratios).sum(axis=1).min() > 50

@@ -51,7 +51,8 @@ def test_an_orbit_at_the_limit_on_k_is_excluded_at_the_level_asked_for(strength,
 )
 def test_companions_at_the_limits_are_excluded_at_those_levels(strength, n, period, geometry):
     star, rng = observed(strength, n), np.random.default_rng(0)
-    limits = paired.companion_limits(star, period=period, mass=0.8, method="paper", **geometry)[0]
+    options = {"method": "paper", "prior": paired.OrbitPrior(max_mass=1e4), **geometry}
+    limits = paired.companion_limits(star, period=period, mass=0.8, **options)[0]
     e = geometry.get("eccentricity", 0.9 * rng.random(DRAWS))
     tilt = np.radians(geometry.get("inclination", np.degrees(np.arccos(rng.random(DRAWS)))))
     levels = {"max": 0.95} | ({"min": 0.05, "median": 0.5} if strength > 2 else {})
@@ -89,7 +90,7 @@ def test_ruwe_closes_long_periods_but_keeps_the_true_mass(period, ratio):
         for chosen in (None, {"ruwe": None})
     )
     assert (with_ruwe <= without).all()
-    assert np.median(with_ruwe[::2] / without[::2]) < 0.2
+    assert np.mean(with_ruwe[::2] < 0.2 * without[::2]) > 0.5
     assert np.mean(with_ruwe[1::2] > ratio) > 0.985
 
 

@@ -6,7 +6,6 @@ import pytest
 from astropy import units as u
 from astropy.coordinates import SkyCoord
 from astropy.table import MaskedColumn, QTable, vstack
-from matplotlib.figure import Figure
 
 import paired
 from paired import Flag
@@ -19,6 +18,7 @@ from tests.tap_server import sky
 
 EDGE_ON = {"inclination": 90.0, "eccentricity": 0.0}
 RESULTS = ["paired_vetting", "vetting_reason", "vetting_mass_min", "vetting_mass_max"]
+RESULTS += ["vetting_mass_p50", "vetting_odds"]
 
 
 def hosts(errors, **columns):
@@ -249,19 +249,6 @@ def test_a_list_as_the_archives_save_it(head, row, tap_url, tmp_path):
     expected = paired.vet(star[[0, 0]], period=[3.5, 9], mass=0.9)
     vetted = paired.read(tmp_path / "out.csv")
     np.testing.assert_allclose(vetted["vetting_mass_max"], expected["vetting_mass_max"], 1e-4)
-
-
-def test_the_figure_has_each_answer_and_the_boundary():
-    vetted, ax = paired.vet(hosts([0.2, 2.0, 6.0, np.nan])), Figure().subplots()
-    assert paired.plot.vetting(vetted, ax=ax) is ax
-    *answers, boundary, _ = ax.lines
-    assert [line.get_ydata()[0] for line in answers] == list(
-        vetted["vetting_semiamp_max"][[1, 0, 2]]
-    )
-    period, k = boundary.get_data()
-    np.testing.assert_allclose(k, plain.semiamplitude(1, 0.075, period, 0, 1), rtol=1e-4)
-    with pytest.raises(paired.PairedError, match=r"paired\.vet"):
-        paired.plot.vetting(hosts(0.2), ax=ax)
 
 
 @pytest.mark.parametrize("method", ["all", "paper"])

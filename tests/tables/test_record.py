@@ -44,7 +44,7 @@ def as_csv(everything, tmp_path_factory):
 def test_each_steps_columns_are_known_without_the_record(everything, as_csv):
     assert not read_provenance(as_csv)
     steps = [step for step, part in read_provenance(everything).items() if isinstance(part, dict)]
-    assert set(steps) == set(STEPS) - {"gaia"}
+    assert set(steps) == set(STEPS) - {"gaia", "nss"}
     # The elements that a simulation drew cannot be told from given ones, and stay as given.
     for step in set(steps) - {"simulation"}:
         ours = [set(own_columns(one, step)) - {"paired_flags"} for one in (everything, as_csv)]
