@@ -1,6 +1,7 @@
 """`fit`: one star's companion from all that is known, as samples, words and figures."""
 
 import json
+from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,7 +12,7 @@ from astropy.table import Column, Table
 from paired import _files
 from paired._api.companion_report import TERM_NAMES, two_figures
 from paired._api.epoch_fit import SeriesView
-from paired._api.fitting import FitTask, Star
+from paired._api.fitting import Curves, FitTask, Star
 from paired._api.report import Report, as_text
 from paired._core.arrays import Floats
 from paired._core.epochs import DEFAULT_FLOOR, Elements
@@ -24,6 +25,7 @@ from paired._model.grids import PERCENTILES
 from paired._model.prior import OrbitPrior
 from paired._results.attach import attach
 from paired._results.orbits import ELEMENTS
+from paired._tables.contrast import Band
 from paired._tables.frames import TableLike
 from paired._tables.physical import Numbers, check_count, in_unit
 
@@ -61,6 +63,8 @@ def fit(
     star: "Star | None" = None,
     *,
     velocities: TableLike | None = None,
+    contrast: "Curves | None" = None,
+    band: "Band | Sequence[Band | None] | None" = None,
     period: "Numbers | bool | None" = None,
     transit_time: "Numbers | Time | None" = None,
     mass: "Numbers | None" = None,
@@ -88,6 +92,11 @@ def fit(
     velocities : table, optional
         One star's epochs, as `orbits` takes them. If they are Gaia's own, the scatter that was
         made from them is left out. Without `star`, `columns` names this table's columns.
+    contrast : table or path, or a list of them, optional
+        The limits of images that showed no companion: separation against magnitude difference.
+        :doc:`/fit` has the columns. The star needs a parallax.
+    band : str or `~astropy.units.Quantity`, or a list of them, optional
+        The filter or wavelength of curves that do not name theirs, such as "Ks" or "832 nm".
     period : float, `~astropy.units.Quantity` or (value, error), optional
         The companion's, in days. By default that of the row, if it has one; False ignores that.
     transit_time : float, `~astropy.time.Time` or (value, error), optional
@@ -171,6 +180,8 @@ def _samples_of(report: Report, task: FitTask) -> Table | None:
     record = {**task.settings.record, "mass": mass, "ln_mass_width": width}
     if found.epochs:
         record |= task.of_epochs.for_table(task.velocities).record
+    if task.contrasts:
+        record["contrast_bands"] = [curve.band for curve in task.contrasts]
     table = Table(meta={"effective_size": round(found.joint.effective_size)})
     return attach(table, columns, step="fit", settings=record)
 

@@ -1,7 +1,9 @@
 """The task of `paired.fit`: gather all the evidence on one star, and report on it."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from os import PathLike as OsPath
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -15,15 +17,20 @@ from paired._api.pipeline import Options, open_stars, prior_of, settings_of
 from paired._api.report import Limits, Report
 from paired._core.arrays import Floats
 from paired._core.epochs import Epochs
-from paired._core.errors import InputError
+from paired._core.errors import InputError, naming
+from paired._core.flags import Flag
+from paired._core.paths import PathLike
 from paired._core.stars import Stars
+from paired._files import read_table
 from paired._inference.measured import Measured
 from paired._inference.score import score
 from paired._inference.terms import Term, Terms
 from paired._model.calibration import UNKNOWN_PRIMARY
+from paired._model.contrast import Contrast
 from paired._model.ephemeris import Ephemeris
 from paired._model.published import PublishedOrbits
 from paired._results.companions import PRIMARY_MASS
+from paired._tables.contrast import Band, read_contrasts
 from paired._tables.frames import TableLike, as_table, is_instance
 from paired._tables.physical import Given, column_name, exact_ids, in_unit, make_rng, read_argument
 from paired._tables.published import read_published
@@ -31,6 +38,7 @@ from paired._tables.record import SIMULATION_STEP, VETTING_STEP, own_columns, re
 from paired._tables.view import GaiaView
 
 Star: TypeAlias = "TableLike | Row | str | int"
+Curves: TypeAlias = "TableLike | PathLike | Sequence[TableLike | PathLike]"
 
 _ESTIMATED_MASS_WIDTHS = (0.12, 0.3)  # in ln, of a dwarf and of a giant
 _LISTED_PERIOD_ERROR = 1e-3  # of a period in a list, which may have been rounded
@@ -47,6 +55,7 @@ class FitTask(CompanionsTask):
     ephemeris: Ephemeris | bool  # or whether to look for a period in the row
     velocities: Table | None
     of_epochs: OrbitsTask
+    contrasts: tuple[Contrast, ...]
     rng: np.random.Generator
 
     @classmethod
@@ -66,6 +75,7 @@ class FitTask(CompanionsTask):
             _read_ephemeris(options),
             None if velocities is None else as_table(velocities),
             OrbitsTask.of(of_epochs),
+            _read_curves(options["contrast"], options["band"]),
             make_rng(options.get("seed", 0)),
         )
 
@@ -128,7 +138,16 @@ class FitTask(CompanionsTask):
             if np.isnan(star.hosts.mass[0]):
                 mass, width = np.array(UNKNOWN_PRIMARY[:1]), UNKNOWN_PRIMARY[1]
                 star = Measured.of(stars, scores, mass, published)
-        terms = Terms(star, prior_of(settings), width)
+        if (
+            self.contrasts
+            and not star.gaia.parallax[0] > 0
+            and not scores.flags[0] & Flag.NOT_FOUND
+        ):
+            raise InputError(
+                "A contrast curve needs the star's parallax, to turn arcseconds into AU, and this "
+                "star has none above 0. Give its row with a parallax, or leave out the curve."
+            )
+        terms = Terms(star, prior_of(settings), width, contrasts=self.contrasts)
         if isinstance(self.ephemeris, Ephemeris):
             terms = replace(terms, ephemeris=self.ephemeris)
         epochs = None
@@ -193,6 +212,28 @@ def _read_ephemeris(options: Options) -> Ephemeris | bool:
     return Ephemeris(
         period, period_err, time is not None, np.nan if time is None else time, time_err
     )
+
+
+def _read_curves(
+    given: "Curves | None", band: "Band | Sequence[Band | None] | None"
+) -> tuple[Contrast, ...]:
+    """The curves of all the tables and files, with one `band` for each, or one for all."""
+    sources = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    is_list = isinstance(band, list | tuple) or np.ndim(band) == 1  # type: ignore[arg-type]
+    bands: list[Band | None] = list(band) if is_list else [band]  # type: ignore[arg-type]
+    if band is not None and not sources:
+        raise InputError("band is that of a contrast curve: give contrast= (--contrast) too.")
+    if len(bands) not in (1, len(sources)):
+        raise InputError(f"Give one band, or one for each of the {len(sources)} contrast curves.")
+    curves: list[Contrast] = []
+    for at, source in enumerate(sources):
+        is_file = isinstance(source, str | OsPath)
+        table = read_table(source) if is_file else as_table(source)  # type: ignore[arg-type]
+        with naming(source if is_file else f"contrast[{at}]" if sources[1:] else "contrast"):
+            curves += read_contrasts(table, bands[at % len(bands)], len(bands) < len(sources))
+    # The same curve twice is no more evidence.
+    unique = {(c.wavelength, c.separation.tobytes(), c.delta_mag.tobytes()): c for c in curves}
+    return tuple(unique.values())
 
 
 def _are_gaias(fit: EpochFit, table: Table, star: Measured) -> bool:

@@ -36,6 +36,17 @@ def add_explain(commands: Commands) -> None:
         "--velocities", metavar="FILE", help="its epochs, as paired orbits takes them"
     )
     add_velocity_options(parser)
+    parser.add_argument(
+        "--contrast",
+        action="append",
+        metavar="FILE",
+        help="a contrast curve: a table, or ExoFOP's sensitivity file (may be repeated)",
+    )
+    parser.add_argument(
+        "--band",
+        action="append",
+        help="of curves that name none, such as Ks or 832nm (once, or once for each curve)",
+    )
     measured: dict[str, Any] = {"type": _measurement, "metavar": "VALUE[,ERROR]"}
     parser.add_argument("--mass", **measured, help="the star's, in solar masses")
     parser.add_argument(

@@ -76,6 +76,7 @@ FORMATS = {
     "latex": Format("latex", "read", _each(".tex"), unread="unread"),
     "vizier": Format("service_files", "read_vizier", {}, unread="unread_vizier"),
     "simbad": Format("service_files", "read_simbad", {}),
+    "exofop": Format("exofop", "read", {}, unread="unread"),
     "json": Format("service_files", "read_json", {}),
 }
 OUTPUTS = {suffix: format for format in FORMATS.values() for suffix in format.writers}
@@ -114,6 +115,9 @@ _VIZIER = re.compile(
     r"^#(RESOURCE=|Table[\t;| ][A-Za-z]+_\S*:|Column\t|---Details of Columns)", re.M
 )
 _SIMBAD = re.compile(r"\"?C\.D\.S\. +- +SIMBAD|# *[|;\t].*\bidentifier *[|;\t] *typ\b")
+_EXOFOP = re.compile(
+    r'^[ #"]*(annulus range&cent|fit of angular separation|arcsec[\s,;"]+dmag\b)', re.M | re.I
+)
 _LATEX = re.compile(
     r"^[ \t{]*(\\.{0,200})?\\(begin *\{(\w*tab(ular|le)|document)|documentclass|startdata)", re.M
 )
@@ -316,6 +320,8 @@ def _detect_text(start: str, source: Source) -> str:
         )
     if _SIMBAD.match(bare):
         return "simbad"
+    if _EXOFOP.search(start):
+        return "exofop"
     if _LATEX.search(start) and (start[0] in "\\%{" or not suffixes & {".csv", ".tsv"}):
         return "latex"
     if _IPAC.match(start):
