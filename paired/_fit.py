@@ -11,8 +11,9 @@ from astropy.table import Column, Table
 
 from paired import _files
 from paired._api.companion_report import TERM_NAMES, two_figures
-from paired._api.epoch_fit import SeriesView
+from paired._api.epoch_fit import SeriesView, likeliest
 from paired._api.fitting import Curves, FitTask, Star
+from paired._api.handover import joker_samples, radvel_parameters
 from paired._api.report import Report, as_text
 from paired._core.arrays import Floats
 from paired._core.epochs import DEFAULT_FLOOR, Elements
@@ -55,6 +56,8 @@ _SHOWN = {
 _LOGARITHMIC = ("period", "mass", "semiamp")
 _USUAL_ERROR = 0.1  # km/s, where there are no epochs to go by
 _MOST_TIMES = 100_000
+_GAIA_SPAN = 1000.0  # days, roughly: it only sets which periods count as one
+_SURE_PERIOD = 0.5
 _ORIGINS = {"jd": (2.3e6, 2.6e6), "mjd": (3e4, 8e4)}
 
 
@@ -318,6 +321,50 @@ class Posterior:
             column.format = ".3f" if column.name == "time" else ".2f"
         return table
 
+    def to_radvel(self, sample: int | None = None, *, basis: str = "per tc secosw sesinw k") -> Any:
+        """One orbit as ``radvel.Parameters``, in m/s and in the times of `predict`.
+
+        Parameters
+        ----------
+        sample : int, optional
+            A row of `samples`. By default a typical one of the most probable period.
+        basis : str
+            Any of radvel's.
+
+        Returns
+        -------
+        ``radvel.Parameters``
+            With ``gamma`` and ``jit``; for several instruments, ``gamma_NAME`` and ``jit_NAME``.
+        """
+        if sample is None:
+            orbits, series = self._orbits(), self._facts["series"]
+            typical, share = likeliest(orbits, np.ptp(series["time"]) if series else _GAIA_SPAN)
+            sample = int(np.argmax(orbits.semiamplitude == typical.semiamplitude))
+            if share < _SURE_PERIOD:
+                warn(
+                    f"The period is still open: {typical.period[0]:.4g} days has a probability of "
+                    f"{share:.2f}, and radvel will not find the others. Start it from several "
+                    "samples, or use to_thejoker."
+                )
+        elif check_count(sample, "sample", 0) >= len(self.samples):
+            raise InputError(f"There is no sample {sample}: the last is {len(self.samples) - 1}.")
+        return radvel_parameters(self.samples, int(sample), basis)
+
+    def to_thejoker(self, t_ref: "Numbers | Time | None" = None) -> Any:
+        """All the samples as ``thejoker.JokerSamples``. ``v0`` is on the scale of `predict`.
+
+        Parameters
+        ----------
+        t_ref : float or `~astropy.time.Time`, optional
+            The time that ``M0`` refers to, as for `predict`. By default that of the first epoch,
+            as in thejoker's ``RVData``. It is labelled TCB, as thejoker labels bare numbers.
+        """
+        if t_ref is None:
+            t_ref = self._first_time()
+        if len(days := self._days(t_ref, "t_ref")) != 1:
+            raise InputError(f"t_ref must be one time, not {len(days)}.")
+        return joker_samples(self.samples, float(days[0]), self._time_format() or "mjd")
+
     def plot(self) -> "Figure":
         """Draw the series, the folded curve and the periods; with no epochs, `corner`."""
         if not (series := self._of_samples("series")):
@@ -346,7 +393,8 @@ class Posterior:
                 "For the samples alone, write posterior.samples."
             )
         table = self.samples.copy(copy_data=False)
-        table.meta = {**table.meta, _KEY: json.dumps(self._facts, separators=(",", ":"))}
+        facts = {**self._facts, "rows": len(table), "columns": table.colnames}
+        table.meta = {**table.meta, _KEY: json.dumps(facts, separators=(",", ":"))}
         _files.write_table(table, path, overwrite=overwrite)
 
     @classmethod
@@ -362,6 +410,13 @@ class Posterior:
             raise InputError(
                 f"{path} has posterior format {version}; this version of paired reads up to "
                 f"{POSTERIOR_FORMAT}. Upgrade paired."
+            )
+        rows, columns = facts.pop("rows", None), facts.pop("columns", ())
+        is_whole = len(table) == rows and set(columns) <= set(table.colnames)
+        if not is_whole or any(np.ma.is_masked(table[name]) for name in columns):
+            raise InputError(
+                f"{path} is damaged or was edited: some of its posterior's {rows} samples, or of "
+                "their columns, are missing. paired.read gives what is left, as a table."
             )
         return cls(facts, table)
 
@@ -410,19 +465,24 @@ class Posterior:
             column("gamma", 0)[:, None],
         )
 
+    def _first_time(self) -> float:
+        """Of the epochs; with none, a time near which the orbits are given."""
+        series = self._of_samples("series")
+        return float(min(series["time"]) if series else np.median(self.samples["time_periastron"]))
+
+    def _time_format(self) -> str | None:
+        """Whether the times are JD or MJD, if they are either."""
+        origin = self._first_time()
+        return next((each for each, (low, high) in _ORIGINS.items() if low < origin < high), None)
+
     def _days(self, times: "Numbers | Time", name: str) -> Floats:
         """Numbers as they are, and a `Time` in the system that the epochs have."""
         if hasattr(times, "jd"):
-            series = self._of_samples("series")
-            origin = (
-                series["time"][0] if series else float(np.median(self.samples["time_periastron"]))
-            )
-            system = [each for each, (low, high) in _ORIGINS.items() if low < origin < high]
-            if not system:
+            if not (system := self._time_format()):
                 raise InputError(
                     f"The epochs' times are no JD or MJD, so give {name} as they are given."
                 )
-            times = getattr(times, system[0])
+            times = getattr(times, system)
         if not np.isfinite(days := in_unit(times, "d", name)).all():
             raise InputError(f"{name} must be finite.")
         return days

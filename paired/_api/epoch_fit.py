@@ -55,7 +55,7 @@ class SeriesView:
         return cls(**arrays, orbits=orbits)
 
 
-def _likeliest(orbits: Elements, span: float) -> tuple[Elements, float]:
+def likeliest(orbits: Elements, span: float) -> tuple[Elements, float]:
     """A typical orbit of the period that most share, and the share that do."""
     orbits = orbits[np.argsort(orbits.period)]
     off = tolerance(orbits.period, span)
@@ -121,7 +121,7 @@ class EpochFit:
             posterior.draw_more(_DRAWN // 10)
             orbits = posterior.samples(_DRAWN, np.random.default_rng(0))
         else:
-            best, probability = _likeliest(orbits, posterior.series.span)
+            best, probability = likeliest(orbits, posterior.series.span)
         main = [posterior.main_instrument]
         zeros = (best.offsets - best.offsets[:, main])[0]
         return SeriesView(

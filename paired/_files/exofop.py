@@ -21,7 +21,7 @@ _BAND_IN_NAME = re.compile(r"I-[a-z]{2}\d{8}-(\w+?)_(sensitivity|plot)\b")
 
 def read(source: Source) -> Contents:
     """The curve. The lines above it, which name its filter, become comments."""
-    lines = [line for line in read_lines(source)[0] if line.strip("\t,; ")]
+    lines = [line.replace("\xa0", " ") for line in read_lines(source)[0] if line.strip("\t,; ")]
     starts = {
         found[1].lower(): at for at, line in enumerate(lines) if (found := _SECTION.match(line))
     }

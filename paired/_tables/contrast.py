@@ -41,6 +41,7 @@ _DELTA_MAG = re.compile(
     r"|(?:delta|d|Δ)[ _-]?(?P<bare>\w+)",
     re.I,
 )
+_LEVEL = re.compile(r"[ _(]*\d ?-?(sigma|σ)[ _)]*", re.I)
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[](.*)[)\]])?\s*")
 _ARCSEC = ('"', "''", "″", "as", "arcsecs", "arcseconds")
 
@@ -139,7 +140,7 @@ def _parts(table: Table) -> Iterator[tuple[str, Bools, list[str]]]:
     """Each curve's column and rows, and what the table calls its band, the surest first."""
     columns = {}
     for own in table.colnames:
-        bare, in_brackets = _split(split_heading(own, "mag")[0])
+        bare, in_brackets = _split(_LEVEL.sub("", split_heading(own, "mag")[0]))
         if match := _DELTA_MAG.fullmatch(bare):
             band = match["band"] or match["bare"] or in_brackets
             if not band or _wavelength(band):  # or else it is an error, a date or the like
@@ -156,7 +157,8 @@ def _parts(table: Table) -> Iterator[tuple[str, Bools, list[str]]]:
         values, mask = split_mask(table[of_rows[0]])
         unit = getattr(table[of_rows[0]], "unit", None) or _split(of_rows[0])[1]
         cells = [text and f"{text} {unit}".strip() for text in map(cell_text, values.tolist())]
-        labels = np.where(mask, "", cells)
+        first = {_wavelength(cell) or cell: cell for cell in reversed(cells)}  # of its spellings
+        labels = np.where(mask, "", [first[_wavelength(cell) or cell] for cell in cells])
     for name, of_column in columns.items():
         for label in dict.fromkeys(labels.tolist() or [""]):
             yield name, labels == label, of_column or ([label] if label else of_table)
