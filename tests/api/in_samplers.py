@@ -4,8 +4,6 @@ import sys
 import warnings
 
 import numpy as np
-import radvel
-import thejoker
 from astropy import units as u
 from astropy.time import Time
 
@@ -14,6 +12,8 @@ import paired
 
 def by_radvel(parameters, times, suffix):
     """In km/s, from its own likelihood: the residuals of velocities of zero."""
+    import radvel  # not above, where pytest would meet it in its search for examples
+
     like = radvel.likelihood.RVLikelihood(
         radvel.RVModel(parameters), times, 0 * times, 1 + 0 * times, suffix=suffix
     )
@@ -25,6 +25,8 @@ def by_thejoker(samples, times, rows):
 
 
 def measure(folder, name, time_format, suffix):
+    import thejoker
+
     posterior = paired.Posterior.read(f"{folder}/{name}.fits")
     times, rows = np.load(f"{folder}/{name}.npy"), range(5)
     found = {}
