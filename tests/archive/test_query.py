@@ -184,7 +184,7 @@ def test_check_says_what_works(archive, monkeypatch, capsys):
     assert main(["check", "--tap-url", archive.url.replace("//", "//me:s3cret@")]) == 0
     report = capsys.readouterr().out
     assert report.count(" ok ") == 3
-    assert (report.count(" works "), report.count(" fails ")) == (16, 1)
+    assert (report.count(" works "), report.count(" fails ")) == (17, 1)
     assert re.search(r"positions, uploaded .* works  2 rows", report)
     assert f"paired {__version__}" in report
     assert "s3cret" not in report
