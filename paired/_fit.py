@@ -85,6 +85,7 @@ def fit(
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
     overwrite_columns: bool = False,
+    release: str | None = None,
 ) -> "Posterior":
     """The posterior of one star's companion, from any mix of evidence.
 
@@ -114,6 +115,8 @@ def fit(
     floor, unit
         As for `orbits`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
+    release : {"dr3", "dr4"}, optional
         As for `annotate`.
 
     Returns

@@ -52,6 +52,7 @@ def companions(
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
     overwrite_columns: bool = False,
+    release: str | None = None,
 ) -> TableT:
     """Add the period and mass of each star's companion, from its velocity scatter and ``ruwe``.
 
@@ -68,6 +69,8 @@ def companions(
     method, noise_map, spread, prior, semiamplitude_below, notes, columns, overwrite_columns
         As for `annotate`.
     fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
+    release : {"dr3", "dr4"}, optional
         As for `annotate`.
 
     Returns

@@ -76,6 +76,7 @@ def match_controls(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
 ) -> MatchedSample:
     """Give each star the field stars that are most like it, using none twice.
 
@@ -97,6 +98,8 @@ def match_controls(
         Seeds the order in which the stars choose.
     columns, fetch, tap_url, radius, epoch
         As for `annotate`, for both tables.
+    release : {"dr3", "dr4"}, optional
+        As for `annotate`.
 
     Returns
     -------

@@ -47,6 +47,7 @@ def binary_fraction_by(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
 ) -> Table:
     """`binary_fraction` in each bin, or each category, of a column.
 
@@ -67,6 +68,8 @@ def binary_fraction_by(
     population, mass, include_faint, noise_error, companion_light, prior
         As for `binary_fraction`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
+    release : {"dr3", "dr4"}, optional
         As for `annotate`.
 
     Returns

@@ -68,6 +68,7 @@ def semiamplitude_limits(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
 ) -> TableT:
     """Add an upper limit on each star's semi-amplitude K, for periods of 1 to 800 days.
 
@@ -81,6 +82,8 @@ def semiamplitude_limits(
     prior : `OrbitPrior`, optional
         Its periods, eccentricities and inclinations. A limit needs no prior on the mass.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
+    release : {"dr3", "dr4"}, optional
         As for `annotate`.
 
     Returns
@@ -153,6 +156,7 @@ def companion_limits(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
 ) -> Table:
     """The companion masses that each star's scatter allows, against period.
 
@@ -177,6 +181,8 @@ def companion_limits(
     prior : `OrbitPrior`, optional
         Its eccentricities and inclinations, and the range of the default periods.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
+    release : {"dr3", "dr4"}, optional
         As for `annotate`.
 
     Returns
@@ -249,7 +255,7 @@ class CompanionLimitsTask(FollowUp):
             twin = twin_above_mass(sample, periods, masses[2], prior, level)
             added["twin_allowed"] = _twin_column(twin.ravel(), most)
         flags = sample.flags[star] | ruled_out.ravel() * Flag.OTHER_PERIOD
-        added[FLAGS_COLUMN] = flags_column(flags, method)
+        added[FLAGS_COLUMN] = flags_column(flags, method, self.settings.noise_map.release)
         record = {"level": level, **self.geometry, **self.settings.record}
         return attach(Table(), added, step="companion_limits", settings=record)
 

@@ -13,7 +13,7 @@ from astropy.table import Table
 
 from paired import _files
 from paired._core.errors import InputError, naming, warn
-from paired._core.gaia import MAX_TRANSITS, MIN_TRANSITS
+from paired._core.gaia import MAX_TRANSITS, MIN_TRANSITS, RELEASE, Release
 from paired._core.paths import PathLike
 from paired._core.settings import Choices
 from paired._core.stars import Stars
@@ -24,8 +24,8 @@ from paired._noise.grid import Grid
 from paired._noise.own import OwnNoise
 from paired._noise.process import Points
 from paired._tables.frames import as_table
-from paired._tables.schema import REQUIRED_COLUMNS, list_names
-from paired._tables.view import GaiaView, check_choices, other_release
+from paired._tables.schema import DR4_COLUMNS, REQUIRED_COLUMNS, list_names
+from paired._tables.view import GaiaView, check_choices
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -55,6 +55,17 @@ class NamedTables:
 
     name: str
     tables: Iterable[Table]
+    release: Release = RELEASE
+
+
+def archive_sample(
+    release: Release, tap_url: str | None, per_cell: int | None = None
+) -> NamedTables:
+    """The stars of `calibration_sample`, which are fetched as they are read."""
+    from paired._archive import calibration_sample
+
+    tables = calibration_sample(tap_url=tap_url, per_cell=per_cell, release=release)
+    return NamedTables("the Gaia archive", tables, release)
 
 
 Source: TypeAlias = "Table | DataFrame | NamedTables | PathLike"
@@ -65,14 +76,15 @@ def fit_tables(
     known_cells: "Source | None",
     assume_transits: int | None,
     choices: Choices | None,
+    release: Release | None = None,
 ) -> tuple[Grid, Record, OwnNoise]:
     """The work of `NoiseMap.fit`."""
     assume_transits = _checked_transits(assume_transits)
     known = KnownCells.none() if known_cells is None else _read_cells(known_cells)
     chunks = _star_chunks(
-        () if stars is None else stars, choices, need_transits=assume_transits is None
+        () if stars is None else stars, choices, release, need_transits=assume_transits is None
     )
-    return fit_map(chunks, known, assume_transits)
+    return fit_map(chunks, known, assume_transits, release)
 
 
 def _checked_transits(given: object) -> int | None:
@@ -87,7 +99,11 @@ def _checked_transits(given: object) -> int | None:
 
 
 def _star_chunks(
-    stars: "Source | Iterable[Source]", choices: Choices | None, *, need_transits: bool
+    stars: "Source | Iterable[Source]",
+    choices: Choices | None,
+    release: Release | None,
+    *,
+    need_transits: bool,
 ) -> Iterator[tuple[str, Stars]]:
     """The source's name and the stars of each chunk of a table, a path, or many of either."""
     check_choices(choices)
@@ -96,40 +112,45 @@ def _star_chunks(
     for source in stars if many and isinstance(stars, Iterable) else [stars]:
         if _is_path(source):
             for path in _files.list_inputs([source]):
-                for chunk in _file_chunks(path, choices, need_transits):
+                for chunk in _file_chunks(path, choices, release, need_transits):
                     yield path.name, chunk
         elif isinstance(source, NamedTables):
-            yield from ((source.name, _open(table, None)) for table in source.tables)
+            yield from (
+                (source.name, _open(table, None, source.release)) for table in source.tables
+            )
         else:
             table = as_table(source)
-            _check_stars(GaiaView(table, choices), need_transits)
-            names = _names(GaiaView(table[:_HEAD_ROWS], choices))
+            _check_stars(whole := GaiaView(table, choices, release), need_transits)
+            names = _names(GaiaView(table[:_HEAD_ROWS], choices, whole.release))
             for start in range(0, len(table), _CHUNK_ROWS):
-                yield _IN_MEMORY, _open(table[start : start + _CHUNK_ROWS], names)
+                yield _IN_MEMORY, _open(table[start : start + _CHUNK_ROWS], names, whole.release)
 
 
 def _is_path(given: object) -> TypeGuard[PathLike]:
     return isinstance(given, str | os.PathLike)
 
 
-def _file_chunks(path: Path, choices: Choices | None, need_transits: bool) -> Iterator[Stars]:
+def _file_chunks(
+    path: Path, choices: Choices | None, release: Release | None, need_transits: bool
+) -> Iterator[Stars]:
     # The first rows are read whole, to judge the table; after that, only the columns needed.
     with closing(_files.read_chunks(path, rows=_HEAD_ROWS)) as chunks:
-        head = GaiaView(next(chunks), choices)
+        head = GaiaView(next(chunks), choices, release)
     with naming(path):
         _check_stars(head, need_transits)
         names = _names(head)
     for chunk in _files.read_chunks(path, rows=_CHUNK_ROWS, keep=set(names.values()).__contains__):
         with naming(path):
-            stars = _open(chunk, names)
+            stars = _open(chunk, names, head.release)
         chunk.remove_columns(chunk.colnames)  # or a reference cycle keeps them in memory
         yield stars
 
 
 def _check_stars(view: GaiaView, need_transits: bool) -> None:
-    if reason := other_release(view.table, view.choices):
+    if reason := view.layout.other_release:
         raise InputError(
-            f"A noise map is fitted to Gaia DR3 values, but the table is from {reason}."
+            f"A noise map is fitted to Gaia {view.release.name} values, but the table is from "
+            f"{reason}."
         )
     view.require(tuple(name for name in REQUIRED_COLUMNS if name != "rv_nb_transits"))
     if need_transits:
@@ -141,6 +162,8 @@ def _names(head: GaiaView) -> Choices:
     """The table's name for each column that a fit reads. It can do without those of own noise."""
     wanted = _STAR_COLUMNS if head.name_of("bp_rp") else _STAR_COLUMNS + _BANDS
     names = {column: head.name_of(column) for column in wanted}
+    if head.release != RELEASE:
+        names |= {column: head.name_of(column) for column in DR4_COLUMNS}
     for column in _OWN_NOISE_COLUMNS:
         try:
             head[column]
@@ -153,8 +176,8 @@ def _names(head: GaiaView) -> Choices:
     return names
 
 
-def _open(chunk: Table, choices: Choices | None) -> Stars:
-    return GaiaView(chunk, choices).stars(_STAR_COLUMNS + _OWN_NOISE_COLUMNS)
+def _open(chunk: Table, choices: Choices | None, release: Release) -> Stars:
+    return GaiaView(chunk, choices, release).stars(_STAR_COLUMNS + _OWN_NOISE_COLUMNS)
 
 
 def _read_cells(given: Source) -> KnownCells:

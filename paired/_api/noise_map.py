@@ -6,8 +6,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from paired._core.dr4 import read_release
 from paired._core.errors import InputError
-from paired._core.paths import PathLike
+from paired._core.gaia import RELEASE, Release
+from paired._core.paths import PathLike, cache_folder
 from paired._core.public import public
 from paired._core.settings import Choices, conf
 from paired._noise.fitted import PACKAGED_MAP, FittedNoise, read_map
@@ -32,9 +34,12 @@ class NoiseMap(FittedNoise):
     """
 
     @classmethod
-    def default(cls) -> "NoiseMap":
-        """The map that ``conf.noise_map`` names, or else the packaged one."""
-        return resolve_noise_map(None)
+    def default(cls, release: str | None = None) -> "NoiseMap":
+        """The map that ``conf.noise_map`` names, or else the packaged one.
+
+        For ``release="dr4"`` it is that of ``conf.dr4_noise_map``, or the one fitted on first use.
+        """
+        return resolve_noise_map(None, read_release(release) or RELEASE)
 
     @classmethod
     def read(cls, path: PathLike) -> "NoiseMap":
@@ -49,8 +54,9 @@ class NoiseMap(FittedNoise):
         *,
         assume_transits: int | None = None,
         columns: Choices | None = None,
+        release: str | None = None,
     ) -> "NoiseMap":
-        """Fit a map to Gaia DR3 stars. Binaries need not be taken out first.
+        """Fit a map to one Gaia release's stars. Binaries need not be taken out first.
 
         Parameters
         ----------
@@ -68,6 +74,8 @@ class NoiseMap(FittedNoise):
             others are few.
         columns : dict, optional
             Which of your columns is which, as in ``{"radial_velocity_error": "e_RV"}``.
+        release : {"dr3", "dr4"}, optional
+            The stars' release, and so the map's. By default the tables' own marks decide.
 
         Returns
         -------
@@ -75,20 +83,34 @@ class NoiseMap(FittedNoise):
         """
         from paired._api.noise_fit import fit_tables
 
-        return cls(*fit_tables(stars, cells, assume_transits, columns))
+        return cls(*fit_tables(stars, cells, assume_transits, columns, read_release(release)))
 
 
-def resolve_noise_map(given: NoiseMap | PathLike | None) -> NoiseMap:
+def default_path(release: Release) -> Path:
+    """Where a release's default map is, or will be once it has been fitted."""
+    if release == RELEASE:
+        return Path(conf.noise_map or PACKAGED_MAP)
+    return Path(conf.dr4_noise_map or cache_folder("noise") / f"{release.name.lower()}.h5")
+
+
+def resolve_noise_map(given: NoiseMap | PathLike | None, release: Release = RELEASE) -> NoiseMap:
     """A map, the map in a file, or for None the default. A file is read again if it changes."""
     if isinstance(given, NoiseMap):
         return given
     if not isinstance(given, str | os.PathLike | None):
         raise InputError(f"noise_map must be a NoiseMap or a path, not {type(given).__name__}.")
-    path = Path((conf.noise_map or PACKAGED_MAP) if given is None else given).expanduser()
+    path = Path(default_path(release) if given is None else given).expanduser()
     try:
         status = path.stat()
     except OSError as error:
-        origin = " that conf.noise_map names," if given is None and conf.noise_map else ""
+        setting = "noise_map" if release == RELEASE else "dr4_noise_map"
+        origin = f" that conf.{setting} names," if given is None and getattr(conf, setting) else ""
+        if given is None and not (origin or release.noise_map):
+            raise InputError(
+                f"The stars are from Gaia {release.name}, for which no noise map is here, and "
+                "DR3's does not hold. Make one, online, with 'paired noise fit --archive --release "
+                f"{release.name.lower()} --default', or name one with --noise-map (noise_map=)."
+            ) from None
         raise InputError(f"Cannot read the noise map{origin} {path}: {error.strerror}.") from error
     return _read_cached(path, (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_size))
 

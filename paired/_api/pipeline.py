@@ -10,9 +10,11 @@ import numpy as np
 from astropy.table import Table
 
 from paired._api.noise_map import resolve_noise_map
+from paired._api.release_maps import map_for
+from paired._core.dr4 import read_release
 from paired._core.errors import InputError, warn
 from paired._core.flags import OF_COMPANIONS, OF_VETTING, Flag
-from paired._core.gaia import RELEASE
+from paired._core.gaia import RELEASE, Release
 from paired._core.public import public
 from paired._core.settings import (
     DEFAULT_BELOW,
@@ -39,7 +41,7 @@ from paired._results.scores import (
 )
 from paired._results.summary import Summary
 from paired._tables.frames import TableT, as_table, is_instance, like_input
-from paired._tables.layout import Layout, read_layout
+from paired._tables.layout import ERROR, Layout, read_layout
 from paired._tables.physical import Given, gaia_choices
 from paired._tables.record import (
     COMPANIONS_STEP,
@@ -53,11 +55,12 @@ from paired._tables.record import (
     warn_of_unscored_rows,
 )
 from paired._tables.schema import (
-    FETCHED_COLUMNS,
     HELPFUL_COLUMNS,
     REQUIRED_COLUMNS,
     SCORED_COLUMNS,
     UNFETCHED_COLUMNS,
+    fetched_columns,
+    spell_choices,
 )
 from paired._tables.view import GaiaView, check_choices
 
@@ -66,7 +69,7 @@ _FLAGS_OF_STEP = {
     VETTING_STEP: OF_VETTING,
 }
 FETCH_CURE = (
-    "Or fetch DR3's columns: leave out --offline (fetch=False), or call with_gaia() or "
+    "Or fetch Gaia's columns: leave out --offline (fetch=False), or call with_gaia() or "
     "paired.annotate."
 )
 
@@ -91,13 +94,14 @@ def annotate(
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
     overwrite_columns: bool = False,
+    release: str | None = None,
 ) -> TableT:
     """Add each star's p-value, verdict, semi-amplitude and flags to a table.
 
     Parameters
     ----------
     table : `~astropy.table.Table`, `~astropy.table.QTable`, DataFrame or Arrow table
-        Stars with Gaia DR3's ``radial_velocity_error``, ``rv_nb_transits``, ``bp_rp`` and
+        Stars with Gaia's ``radial_velocity_error``, ``rv_nb_transits``, ``bp_rp`` and
         ``phot_g_mean_mag``; or with ids, names or positions by which to fetch them. It is not
         modified. A DataFrame may be pandas', polars' or Dask's.
     fetch : bool
@@ -110,7 +114,7 @@ def annotate(
         Whether to weigh all that Gaia publishes on each star, or, as the paper does, only its
         velocity error.
     noise_map : `NoiseMap` or path, optional
-        By default ``conf.noise_map``, or else the packaged map.
+        By default ``conf.noise_map``, or else the packaged map. DR4 has its own.
     spread : bool
         Whether to allow for the star-to-star spread in noise. The paper does not.
     prior : `OrbitPrior`, optional
@@ -133,6 +137,9 @@ def annotate(
     overwrite_columns : bool
         Whether to replace columns of the table's own that have the names of ours. Those of an
         earlier run are always replaced.
+    release : {"dr3", "dr4"}, optional
+        The Gaia release whose values are scored, and fetched if the table has another's. By
+        default the table's own marks decide, and without any it is DR3. See :doc:`/dr4`.
 
     Returns
     -------
@@ -173,6 +180,7 @@ def check_settings(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
 ) -> Settings:
     """A public function's arguments as `Settings`, which nothing further on checks again."""
     check_choices(columns)
@@ -184,8 +192,9 @@ def check_settings(
         tap_url = set_password_aside(tap_url)
     if (prior := check_prior(prior)) == DEFAULT_PRIOR and method != "paper":
         prior = None
-    return Settings(
+    settings = Settings(
         noise_map=resolve_noise_map(noise_map),
+        has_default_map=noise_map is None,
         method=check_method(method),
         spread=bool(spread),
         prior=prior,
@@ -198,7 +207,29 @@ def check_settings(
         tap_url=tap_url,
         radius=radius,
         epoch=epoch,
+        release=read_release(release),
     )
+    return for_release(settings, settings.release) if settings.release else settings
+
+
+def for_release(settings: Settings, release: Release) -> Settings:
+    """The settings with a noise map of this release. No star is ever scored with another's."""
+    if settings.noise_map.release == release.name:
+        return settings
+    given = None if settings.has_default_map else settings.noise_map
+    found = map_for(release, given, fetch=settings.fetch, tap_url=settings.tap_url)
+    return replace(settings, noise_map=found)
+
+
+def with_layout(settings: Settings, layout: Layout) -> Settings:
+    """The settings for a table of this layout, and so of its release."""
+    origin, error = layout.origin, layout.names.get(ERROR)
+    if error and origin and not (origin.is_firm or layout.asked or layout.release == RELEASE):
+        warn(
+            f"The table is taken to be from {origin}. If its values are DR3's, say so with "
+            f"{spell_choices({ERROR: error})}."
+        )
+    return for_release(replace(settings, columns=layout), layout.release)
 
 
 SHARED_OPTIONS = inspect.signature(check_settings).parameters
@@ -310,11 +341,13 @@ class FollowUp(Task):
     def for_table(self, table: Table) -> Self:
         """The task under any choice of columns that scored the table before."""
         earlier = read_provenance(table).get(PVALUES_STEP, {})
-        self._warn_of_other_settings(earlier, method_of(table))
         chosen = earlier.get("chosen", {})
         kept = {key: own for key, own in chosen.items() if own in (None, *table.columns)}
-        layout = read_layout(table, {**kept, **(self.settings.columns or {})})
-        settings = replace(self.settings, columns=layout)
+        layout = read_layout(
+            table, {**kept, **(self.settings.columns or {})}, self.settings.release
+        )
+        settings = with_layout(self.settings, layout)
+        replace(self, settings=settings)._warn_of_other_settings(earlier, method_of(table))
         # A column in doubt is used with a warning, but a tie would end the run.
         if layout.unsure.keys() & layout.rivals.keys() & set(self.reads()):
             settings = settle_columns(table, settings)
@@ -325,10 +358,10 @@ class FollowUp(Task):
         return columns_read(self.settings.method)
 
     def view(self, table: Table) -> GaiaView:
-        """The table under Gaia's names. It must be DR3's."""
+        """The table under Gaia's names. It must be of the release that is wanted."""
         view = GaiaView(table, self.settings.columns)
         if origin := view.layout.other_release:
-            raise InputError(f"The table is from {origin}, not DR3. {FETCH_CURE}")
+            raise InputError(f"The table is from {origin}, not {view.release.name}. {FETCH_CURE}")
         return view
 
     def _warn_of_other_settings(self, earlier: Options, method: Method) -> None:
@@ -347,9 +380,9 @@ class FollowUp(Task):
 
 def settle_columns(table: Table, settings: Settings) -> Settings:
     """The settings with the table's layout. Where that is unsure, DR3 is asked if it may be."""
-    view = GaiaView(table, settings.columns)
+    view = GaiaView(table, settings.columns, settings.release)
     layout = view.layout
-    settings = replace(settings, columns=layout)
+    settings = with_layout(settings, layout)
     if settings.fetch and layout.unsure and layout.can_ask and not needs_archive(table, settings):
         from paired._archive.merge import check_unsure
 
@@ -361,10 +394,12 @@ def needs_archive(table: Table, settings: Settings) -> bool:
     """Whether `fill_gaps` would turn to the archive."""
     if not settings.fetch:
         return False
-    view = GaiaView(table, settings.columns)
+    view = GaiaView(table, settings.columns, settings.release)
     is_match_set = settings.radius is not None or settings.epoch is not None
     matches_again = is_match_set and bool(own_columns(table, GAIA_STEP))
-    wants_more = settings.fetch_all and bool(view.absent(FETCHED_COLUMNS) or view.layout.unsure)
+    wants_more = settings.fetch_all and bool(
+        view.fetchable(fetched_columns(view.release)) or view.layout.unsure
+    )
     return matches_again or wants_more or view.lacks_gaia
 
 
@@ -386,7 +421,8 @@ def score_table(table: Table, settings: Settings) -> Table:
         settings = replace(
             settings, semiamplitude_below=earlier.get("below", DEFAULT_BELOW), prior=prior
         )
-    view = GaiaView(table, settings.columns)
+    view = GaiaView(table, settings.columns, settings.release)
+    settings = for_release(settings, view.release)
     return close_stars(view, score(open_stars(view, settings.method), settings), settings)
 
 
@@ -425,7 +461,7 @@ def columns_read(method: Method) -> tuple[str, ...]:
 
 
 def open_stars(view: GaiaView, method: Method = "all") -> Stars:
-    """All that scoring reads of a table, which must hold Gaia DR3's values."""
+    """All that scoring reads of a table, which must hold its release's values."""
     view.require(REQUIRED_COLUMNS, FETCH_CURE)
     stars = view.stars(columns_read(method))
     _warn_of_unit(stars, view)

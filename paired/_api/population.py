@@ -90,6 +90,7 @@ def completeness(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
 ) -> Table:
     """The share of companions that `~PairedMixin.binaries` would select, by injection and recovery.
 
@@ -123,6 +124,8 @@ def completeness(
         As for `simulate`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `annotate`. Without `fetch_all`, only a table that lacks the photometry is
+    release : {"dr3", "dr4"}, optional
+        As for `annotate`.
         looked up.
 
     Returns
@@ -223,6 +226,7 @@ def binary_fraction(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
 ) -> BinaryFraction:
     """The posterior of a sample's binary fraction, from the likelihood of every star's scatter.
 
@@ -249,6 +253,8 @@ def binary_fraction(
     companion_light, prior
         As for `simulate`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
+    release : {"dr3", "dr4"}, optional
         As for `annotate`.
 
     Returns

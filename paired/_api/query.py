@@ -1,4 +1,4 @@
-"""Query Gaia DR3 by id, name or region, in the manner of astroquery."""
+"""Query Gaia by id, name or region, in the manner of astroquery."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -17,13 +17,16 @@ from paired._archive.login import sign_in, sign_out
 from paired._archive.probes import Payload, region_payload, targets_payload
 from paired._archive.simbad import locate
 from paired._archive.sweeps import fetch_region
+from paired._core.dr4 import read_release
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
+from paired._core.gaia import RELEASE
 from paired._core.public import public
 from paired._core.settings import DEFAULT_BELOW, Centre, MapChoice, Method, Radius, Settings
 from paired._model.prior import OrbitPrior
 from paired._tables.identifiers import DR3, parse_identifiers
 from paired._tables.positions import Positions, read_coordinates, read_radius
+from paired._tables.record import recorded_release
 from paired._tables.values import cell_text, split_mask
 
 Targets: TypeAlias = int | str | Iterable[int | str | None]
@@ -31,7 +34,7 @@ Targets: TypeAlias = int | str | Iterable[int | str | None]
 
 @public
 class PairedClass(BaseVOQuery):
-    """Fetch stars from Gaia DR3 and score them. ``paired.Paired`` is a ready instance.
+    """Fetch stars from Gaia and score them. ``paired.Paired`` is a ready instance.
 
     Every query returns an annotated `PairedTable`, and keeps the archive's answers on disk.
 
@@ -50,6 +53,8 @@ class PairedClass(BaseVOQuery):
         As for `annotate`.
     semiamplitude_below : float
         As for `annotate`.
+    release : {"dr3", "dr4"}, optional
+        By default DR3, unless the targets are written as ``"Gaia DR4 n"``.
 
     Examples
     --------
@@ -67,6 +72,7 @@ class PairedClass(BaseVOQuery):
         spread: bool = True,
         prior: OrbitPrior | None = None,
         semiamplitude_below: float = DEFAULT_BELOW,
+        release: str | None = None,
     ) -> None:
         super().__init__()
         self._tap_url = tap_url
@@ -76,6 +82,7 @@ class PairedClass(BaseVOQuery):
             "spread": spread,
             "prior": prior,
             "semiamplitude_below": semiamplitude_below,
+            "release": release,
         }
 
     if TYPE_CHECKING:  # astroquery's makes a new instance, but has no annotations
@@ -89,6 +96,7 @@ class PairedClass(BaseVOQuery):
             spread: bool = True,
             prior: OrbitPrior | None = None,
             semiamplitude_below: float = DEFAULT_BELOW,
+            release: str | None = None,
         ) -> Self: ...
 
     @overload
@@ -109,7 +117,8 @@ class PairedClass(BaseVOQuery):
         Parameters
         ----------
         source_ids : int, str or iterable of them
-            DR3 ids, as integers or text. A DR2 id must be written as ``"Gaia DR2 n"``.
+            DR3 ids, as integers or text. A DR2 id must be written as ``"Gaia DR2 n"``, and
+            a DR4 id likewise.
         get_query_payload : bool
             Return the parameters of the first look-up, as a dictionary, and send nothing.
 
@@ -156,7 +165,7 @@ class PairedClass(BaseVOQuery):
             raise InputError("query_object takes one name. Use query_objects for several.")
         result = self.query_objects([name], get_query_payload=get_query_payload)
         if isinstance(result, PairedTable) and result["paired_flags"][0] & Flag.NOT_FOUND:
-            warn(f"No Gaia DR3 source was found for {name!r}.")
+            warn(f"No Gaia {recorded_release(result)} source was found for {name!r}.")
         return result
 
     @overload
@@ -224,7 +233,7 @@ class PairedClass(BaseVOQuery):
         """
         degrees = read_radius(radius)
         centres = _read_centres(coordinates)
-        with Gaia(self._tap_url) as gaia:
+        with self._gaia() as gaia:
             if get_query_payload:
                 return region_payload(gaia, centres, degrees)
             settings = self._settings()
@@ -259,19 +268,22 @@ class PairedClass(BaseVOQuery):
 
     def _settings(self) -> Settings:
         """The map is read at each query, as the default one is."""
-        return check_settings(noise_map=self._noise_map, **self._scoring)
+        return check_settings(noise_map=self._noise_map, tap_url=self._tap_url, **self._scoring)
+
+    def _gaia(self) -> Gaia:
+        return Gaia(self._tap_url, release=read_release(self._scoring.get("release")) or RELEASE)
 
     def _query_targets(
         self, column: MaskedColumn, name: str, get_query_payload: bool
     ) -> PairedTable | Payload:
         if get_query_payload:
-            with Gaia(self._tap_url) as gaia:
+            with self._gaia() as gaia:
                 cells = parse_identifiers(column, name, DR3 if name == "source_id" else None)
                 return targets_payload(gaia, cells)
         settings = self._settings()
         choices = {"source_id" if name == "source_id" else "name": name}
         table = PairedTable({name: column})
-        stars = add_gaia(table, replace(settings, columns=choices, tap_url=self._tap_url))
+        stars = add_gaia(table, replace(settings, columns=choices))
         return score_table(stars, settings)
 
 

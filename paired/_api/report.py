@@ -125,9 +125,9 @@ class Report:
     @property
     def title(self) -> str:
         """The name that was asked for, and Gaia's."""
-        if self.source_id is None or f"DR3 {self.source_id}" in self.name:
+        gaia = f"Gaia {self.star.release.name} {self.source_id}"
+        if self.source_id is None or gaia.removeprefix("Gaia ") in self.name:
             return self.name or "The star"
-        gaia = f"Gaia DR3 {self.source_id}"
         return gaia if self.name.strip() in ("", str(self.source_id)) else f"{self.name} ({gaia})"
 
     @property
@@ -202,7 +202,7 @@ def _reasons(report: Report) -> str:
     notes = in_words(report.flags & ~Flag.ASSUMED_DURATION)
     if not report.is_found:
         return (
-            "unknown. No Gaia DR3 source was found for it. Check the spelling, or give a DR3 id "
+            "unknown. No Gaia source was found for it. Check the spelling, or give a DR3 id "
             "or a position."
         )
     if not report.is_scored:

@@ -13,11 +13,12 @@ from astropy.table import Column, Table
 from paired import _files
 from paired._api.pipeline import FollowUp, Options, empty_partition, is_lazy, open_stars
 from paired._core.arrays import Floats, Ints
-from paired._core.errors import naming
+from paired._core.errors import InputError, naming
+from paired._core.gaia import RELEASE, Release
 from paired._core.paths import PathLike
 from paired._core.stars import Stars
 from paired._tables.frames import TableLike, as_table
-from paired._tables.layout import HEAD_ROWS
+from paired._tables.layout import HEAD_ROWS, read_layout
 from paired._tables.named import joined_columns, read_named
 from paired._tables.physical import exact_ids
 
@@ -32,12 +33,14 @@ class Sample:
     mass: Floats
     ids: np.ma.MaskedArray | None
     named: dict[str, Column] = field(default_factory=dict)  # the columns that the user asked for
+    release: Release = RELEASE
 
     @classmethod
     def of(cls, stars: Stars, mass: Floats, ids: np.ma.MaskedArray | None) -> Self:
         """The sample, without the fields that `Stars` only broadcasts."""
         arrays = {name: each for name, each in vars(stars).items() if isinstance(each, np.ndarray)}
-        return cls({name: each for name, each in arrays.items() if each.strides[0]}, mass, ids)
+        known = {name: each for name, each in arrays.items() if each.strides[0]}
+        return cls(known, mass, ids, release=stars.release)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -58,17 +61,19 @@ class Sample:
             name: joined_columns([part.named[name] for part in parts], name)
             for name in parts[0].named
         }
-        return cls(known, mass, np.ma.concatenate(ids) if has_ids else None, named)
+        return cls(
+            known, mass, np.ma.concatenate(ids) if has_ids else None, named, parts[0].release
+        )
 
     def __getitem__(self, rows: Ints) -> Self:
         known, named = ({k: v[rows] for k, v in each.items()} for each in (self.known, self.named))
         ids = None if self.ids is None else self.ids[rows]
-        return type(self)(known, self.mass[rows], ids, named)
+        return type(self)(known, self.mass[rows], ids, named, self.release)
 
     @property
     def stars(self) -> Stars:
         """What Gaia publishes on them."""
-        return Stars.of(len(self.mass), self.known)
+        return Stars.of(len(self.mass), self.known, self.release)
 
 
 class Files(NamedTuple):
@@ -88,6 +93,18 @@ class SampleTask(FollowUp):
     def of(cls, options: Options) -> Self:
         """The task that a function's arguments ask for."""
         return cls.having(options)
+
+    def for_table(self, table: Table) -> Self:
+        """The parts of a sample share one noise map, so no part's marks can choose it."""
+        release = self.settings.release or RELEASE
+        if (
+            found := read_layout(table, self.settings.columns, self.settings.release).release
+        ) != release:
+            raise InputError(
+                f"The table is from Gaia {found.name}. To use it as a sample, say so with "
+                f"--release {found.name.lower()} (release=)."
+            )
+        return super().for_table(table)
 
     def read(self, table: Table) -> Sample:
         """The values of a table that has Gaia's."""

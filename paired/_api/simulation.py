@@ -8,10 +8,13 @@ import numpy as np
 from astropy import units as u
 from astropy.table import MaskedColumn, Table
 
+from paired._api.dr4_simulation import dr4_columns, transits_table
 from paired._api.pipeline import prior_of, settings_of
 from paired._core.arrays import Bools, Floats
+from paired._core.dr4 import read_release
+from paired._core.epochs import Epochs
 from paired._core.errors import InputError, warn
-from paired._core.gaia import estimate_grvs
+from paired._core.gaia import RELEASE, estimate_grvs
 from paired._core.public import public
 from paired._core.settings import Choices, MapChoice, Method, Settings
 from paired._core.stars import Stars
@@ -44,12 +47,13 @@ from paired._tables.physical import (
 )
 from paired._tables.record import SIMULATION_STEP, own_columns
 from paired._tables.schema import (
+    DR4_COLUMNS,
     EPOCH_SUMMARIES,
     GAIA_COLUMNS,
     find_column,
 )
 from paired._tables.values import read_switches
-from paired._tables.view import GaiaView
+from paired._tables.view import GaiaView, other_release
 
 PAPER_SYSTEMS = OrbitPrior(eccentricity=(0, 1), light="double-lined")
 PAPER_POPULATION = OrbitPrior(light="double-lined")
@@ -110,8 +114,10 @@ def simulate(
     companion_light: CompanionLight | None = None,
     columns: Choices | None = None,
     overwrite_columns: bool = False,
+    release: str | None = None,
+    epochs: bool = False,
 ) -> TableT:
-    """Simulate what Gaia DR3 would publish for single stars and binaries.
+    """Simulate what Gaia would publish for single stars and binaries.
 
     Parameters
     ----------
@@ -153,6 +159,13 @@ def simulate(
     overwrite_columns : bool
         Whether to replace columns of your own, such as a real ``radial_velocity_error``. If not,
         that one is refused; ``ruwe`` and Gaia's summaries of the epochs are kept, with a warning.
+    release : {"dr3", "dr4"}, optional
+        DR4 has its own span, floor and columns, and more transits. Its noise is still drawn from
+        `noise_map`, of whichever release.
+    epochs : bool
+        Whether to give a row for each transit instead, with the columns of DR4's DataLink files.
+        Each system is known by its ``source_id`` or else, in ``star``, by its row. With the same
+        `seed` these are the transits behind the summaries.
 
     Returns
     -------
@@ -171,7 +184,7 @@ def simulate(
     >>> print(f"{simulate(systems, seed=1)['true_semiamplitude'][0]:.1f}")
     17.3
     """
-    settings = settings_of(locals(), ("mass", "mass_ratio", *_DRAWN_IF_BLANK))
+    settings = settings_of({**locals(), "release": None}, ("mass", "mass_ratio", *_DRAWN_IF_BLANK))
     prior = simulation_prior(settings, PAPER_SYSTEMS, companion_light)
     given = locals()
     shares = {name: check_share(given[name], name) for name in _ODDITIES}
@@ -180,7 +193,12 @@ def simulate(
     table = as_table(systems)
     gaia = GaiaView(table, {**(columns or {}), "mass": column_name(table, "mass", columns)})
     gaia.require(("bp_rp", "phot_g_mean_mag", "mass", "mass_ratio"))
-    stars, rng = gaia.stars(_OF_THE_NOISE), make_rng(seed)
+    simulated = read_release(release) or gaia.release
+    if (origin := other_release(table, gaia.choices, simulated)) and origin.is_firm:
+        raise InputError(
+            f"The table is from {origin}, so it cannot take {simulated.name}'s values."
+        )
+    stars, rng = replace(gaia.stars(_OF_THE_NOISE), release=simulated), make_rng(seed)
     earlier = own_columns(table, SIMULATION_STEP)
     if fast_rotators and "vbroad" in gaia and "vbroad" not in earlier:
         raise InputError("Give fast_rotators or a vbroad column, not both.")
@@ -197,10 +215,20 @@ def simulate(
     values |= {"rv_nb_transits": hosts.n_transits, "rv_time_duration": hosts.duration}
     if method != "paper":
         values["rv_visibility_periods_used"] = hosts.visits
+    transits: list[Epochs] | None = [] if epochs else None
     measured = _measure(
-        stars, Systems(hosts, companions, orbits), faults, prior.light, settings, rng
+        stars, Systems(hosts, companions, orbits), faults, prior.light, settings, rng, transits
     )
+    if transits is not None:
+        record = {**settings.record, "release": simulated.name}
+        return transits_table(systems, transits, measured["double_lined"], simulated, record)
     measured |= extras
+    if simulated != RELEASE:
+        measured |= dr4_columns(stars, measured["double_lined"])
+        for made in (measured, values):
+            for name in made.keys() & set(simulated.dropped):
+                if column_name(table, name, columns) in (None, *earlier):
+                    del made[name]
     if off_map := int(np.isnan(measured["true_noise"]).sum()):
         warn(
             f"{off_map:,} of {len(table):,} systems get no velocity: they are off the noise map, "
@@ -223,6 +251,8 @@ def simulate(
             completed[own_name] = filled
 
     record = {**settings.record, "light": prior.light}
+    if simulated != RELEASE or "release" in record:
+        record["release"] = simulated.name
     if method != "paper":
         record |= shares
     if isinstance(seed, int | np.integer):
@@ -275,6 +305,8 @@ def simulated_sky(
     active_stars: float = 0.0,
     pulsators: float = 0.0,
     prior: OrbitPrior | None = None,
+    release: str | None = None,
+    epochs: bool = False,
 ) -> Table:
     """Simulated field stars, with Gaia's columns and the truth beside them.
 
@@ -286,7 +318,7 @@ def simulated_sky(
         The same seed gives the same stars.
     binary_fraction : float
         The chance that a star has a companion of those that `binary_fraction` counts.
-    method, fast_rotators, outlier_transits, active_stars, pulsators, prior
+    method, fast_rotators, outlier_transits, active_stars, pulsators, prior, release, epochs
         As for `simulate`.
 
     Returns
@@ -301,7 +333,7 @@ def simulated_sky(
     (100, 0.0)
     """
     n, rng = check_count(n, "n", least=0), make_rng(seed)
-    population = Population(prior_of(settings_of(locals()), PAPER_POPULATION))
+    population = Population(prior_of(settings_of({**locals(), "release": None}), PAPER_POPULATION))
     field = draw_field(n, check_share(binary_fraction, "binary_fraction"), population, rng)
     single = field.companions.mass_ratio == 0
     systems = Table(
@@ -326,6 +358,8 @@ def simulated_sky(
         active_stars=active_stars,
         pulsators=pulsators,
         prior=prior,
+        release=release,
+        epochs=epochs,
     )
 
 
@@ -434,9 +468,10 @@ def _measure(
     light: CompanionLight,
     settings: Settings,
     rng: np.random.Generator,
+    transits: list[Epochs] | None,
 ) -> dict[str, np.ndarray]:
     """Gaia's columns, and the truth."""
-    seen, summaries = observe(systems, light, rng, faults), {}
+    seen, summaries = observe(systems, light, rng, faults, transits), {}
     if settings.method != "paper":
         seen = as_published(seen, systems.hosts, stars.method_used == 2, settings.noise_map)
         summaries = {
@@ -463,8 +498,10 @@ def _given_or(given: Floats, otherwise: np.ndarray) -> Floats:
 def _described(name: str, values: np.ndarray, withheld: Bools) -> MaskedColumn:
     if name in _TRUTH_COLUMNS:
         return result_column(values, *_TRUTH_COLUMNS[name])
-    known = GAIA_COLUMNS[name]
+    known = (GAIA_COLUMNS | DR4_COLUMNS)[name]
     description = f"Simulated. {known.description}"
+    if name in DR4_COLUMNS:
+        return result_column(values, description, known.ucd, known.unit)
     return result_column(
         values.astype(known.dtype),
         description,

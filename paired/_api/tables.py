@@ -21,6 +21,7 @@ from paired._api.pipeline import (
     settings_of,
 )
 from paired._api.vetting import vet
+from paired._core.dr4 import read_release
 from paired._core.flags import Flag
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.paths import PathLike
@@ -79,8 +80,9 @@ class PairedMixin:
         radius: "Radius | None" = None,
         epoch: "Epoch | None" = None,
         overwrite_columns: bool = False,
+        release: str | None = None,
     ) -> Self:
-        """Fetch the Gaia DR3 columns that the table lacks, by its ids, names or positions."""
+        """Fetch the Gaia columns that the table lacks, by its ids, names or positions."""
         from paired._archive import add_gaia
 
         check_choices(columns)
@@ -90,6 +92,7 @@ class PairedMixin:
             radius=radius,
             epoch=epoch,
             overwrite_columns=overwrite_columns,
+            release=read_release(release),
         )
         return add_gaia(self.copy(), settings)
 
@@ -102,12 +105,13 @@ class PairedMixin:
         notes: bool | None = None,
         columns: Choices | None = None,
         overwrite_columns: bool = False,
+        release: str | None = None,
     ) -> Self:
         """Add each star's noise, p-value, verdict and flags. It asks nothing of the archive.
 
         Semi-amplitudes from an earlier run are worked out again, so that they still match.
         """
-        settings = replace(settings_of(locals()), semiamplitude_below=None)
+        settings = replace(settings_of({**locals(), "fetch": False}), semiamplitude_below=None)
         return score_table(self.copy(), settings)
 
     def with_semiamplitudes(
@@ -123,6 +127,7 @@ class PairedMixin:
         It uses the noise that `with_pvalues` added, and calls that first if need be.
         """
         settings = check_settings(
+            fetch=False,
             semiamplitude_below=check_threshold(below, "below"),
             prior=prior,
             columns=columns,
@@ -172,6 +177,7 @@ class PairedMixin:
         warn_of_unscored_rows(scored)
         name = pvalue_column(scored)
         chosen = read_numbers(scored[name], name) < below
+        chosen |= read_flags(scored) & Flag.DOUBLE_LINED != 0
         if VERDICT_COLUMN in scored.colnames:
             in_doubt = has_verdict(scored, Verdict.DOUBTFUL)
             # Some of those have an excess only by the paper's method.

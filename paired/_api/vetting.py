@@ -86,6 +86,7 @@ def vet(
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
     overwrite_columns: bool = False,
+    release: str | None = None,
 ) -> TableT:
     """Say whether each transiting object is a star, from its host's velocity scatter.
 
@@ -107,6 +108,8 @@ def vet(
     method, noise_map, spread, prior, semiamplitude_below, notes, columns, overwrite_columns
         As for `annotate`.
     fetch, fetch_all, tap_url, radius, epoch
+        As for `annotate`.
+    release : {"dr3", "dr4"}, optional
         As for `annotate`.
 
     Returns

@@ -13,9 +13,10 @@ from astropy.table import Table
 from paired._archive.adql import UPLOADED, Key, Lookup, Query, RefusedError
 from paired._archive.gaia import Gaia, star_fields
 from paired._archive.mirrors import Shape
+from paired._core import dr4
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.errors import warn
-from paired._core.gaia import RELEASE
+from paired._core.gaia import RELEASE, Release
 from paired._tables.matching import (
     MAS_IN_DEGREE,
     OTHER_STAR_MAGNITUDES,
@@ -36,12 +37,12 @@ _EXACT_IN_FLOAT = 2**53
 _FEWEST_TO_TELL = 5
 
 _ASTROMETRY = ("ra", "dec", "pmra", "pmdec")
-_USUAL_EPOCHS = (2000.0, 2015.5, RELEASE.epoch)
+_USUAL_EPOCHS = (2000.0, 2015.5, RELEASE.epoch)  # and that of the release
 
 
 @dataclass(frozen=True)
 class Matches:
-    """For each target: its DR3 id and the next best one (0 for none), and whether to doubt it."""
+    """For each target: its id and the next best one (0 for none), and whether to doubt it."""
 
     source_id: Ints
     rival: Ints
@@ -99,6 +100,43 @@ def match_dr2_ids(gaia: Gaia, dr2_ids: Ints) -> Matches:
     is_unlike = np.abs(rows["fainter_by"]) > OTHER_STAR_MAGNITUDES
     rank = rows["distance"] + _BEHIND_ALL_OTHERS * is_unlike
     return Matches.best(len(dr2_ids), target, rows["source_id"], rank, is_unlike)
+
+
+def neighbourhood_lookup(gaia: Gaia) -> Lookup:
+    """The look-up of the sources near each source of the other of DR3 and DR4."""
+    ids = dict(dr4.NEIGHBOUR_IDS)
+    own, (other,) = ids.pop(gaia.release.name), ids.values()
+    fields = {"source_id": (f"x.{own}", "i8")}
+    fields |= {role: (f"x.{name}", "f8") for role, name in dr4.NEIGHBOUR_COLUMNS.items()}
+    return Lookup(fields, f"{gaia.release_table(dr4.NEIGHBOURHOOD, dr4.DR4)} AS x", f"x.{other}")
+
+
+def match_across(gaia: Gaia, other_ids: Ints) -> Matches:
+    """The client's source for each DR3 id, if it is DR4's client, or for each DR4 id.
+
+    The table lists mere neighbours too, so only a probable match is another one's rival.
+    """
+    try:
+        target, rows = gaia.look_up(neighbourhood_lookup(gaia), other_ids.tolist(), "DR3 and DR4")
+    except RefusedError as error:
+        raise RefusedError(
+            f"Going between DR3's ids and DR4's needs the table {dr4.NEIGHBOURHOOD}. {error}"
+        ) from None
+    is_unlikely = (rows["is_probable"] == 0) | (np.abs(rows["fainter_by"]) > OTHER_STAR_MAGNITUDES)
+    kept = ~(is_unlikely & np.isin(target, target[~is_unlikely]))
+    ranked = (rows["source_id"][kept], rows["distance"][kept], is_unlikely[kept])
+    return Matches.best(len(other_ids), target[kept], *ranked)
+
+
+def from_dr3(gaia: Gaia, matches: Matches) -> Matches:
+    """Matches in DR3, carried into the client's release with their doubts."""
+    rows = np.flatnonzero(~matches.is_unmatched)
+    if gaia.release == RELEASE or not len(rows):
+        return matches
+    carried = Matches.none(len(matches.source_id))
+    carried.fill(rows, match_across(gaia, matches.source_id[rows]))
+    carried.is_doubtful[matches.is_doubtful & ~carried.is_unmatched] = True
+    return carried
 
 
 def match_catalogue_names(gaia: Gaia, names: Sequence[str]) -> Matches:
@@ -175,16 +213,16 @@ def match_positions(gaia: Gaia, ra: Floats, dec: Floats, epoch: Floats, radius: 
     """The nearest source within `radius` degrees at each position's epoch (NaN if unstated)."""
     gaia.require(_ASTROMETRY)
     matches = Matches.none(len(ra))
-    years = np.ceil(years_to_move(epoch))
+    years = np.ceil(years_to_move(epoch, gaia.release))
     for span in np.unique(years):
         rows = np.flatnonzero(years == span)
         lookup = cone_lookup(gaia, gaia.columns, radius, span)
         target, stars = gaia.look_up(lookup, position_keys(ra[rows], dec[rows]), "Positions")
         at = rows[target]
-        separation = separation_from_star(ra[at], dec[at], epoch[at], stars)
+        separation = separation_from_star(ra[at], dec[at], epoch[at], stars, gaia.release)
         near = separation <= radius
         target, stars, at = target[near], stars[near], at[near]
-        usual = _at_usual_epochs(ra[at], dec[at], epoch[at], stars)
+        usual = _at_usual_epochs(ra[at], dec[at], epoch[at], stars, gaia.release)
         # A star that only passed by between the usual epochs may be there by chance.
         is_passing = usual > radius
         rank = np.where(is_passing, radius + separation[near], usual)
@@ -192,10 +230,12 @@ def match_positions(gaia: Gaia, ra: Floats, dec: Floats, epoch: Floats, radius: 
     return matches
 
 
-def _at_usual_epochs(ra: Floats, dec: Floats, epoch: Floats, stars: np.ndarray) -> Floats:
+def _at_usual_epochs(
+    ra: Floats, dec: Floats, epoch: Floats, stars: np.ndarray, release: Release
+) -> Floats:
     """The separation at the stated epoch, or else the least at those that catalogues use."""
-    epochs = (np.where(np.isnan(epoch), year, epoch) for year in _USUAL_EPOCHS)
-    return np.min([separation_from_star(ra, dec, year, stars) for year in epochs], axis=0)
+    epochs = (np.where(np.isnan(epoch), year, epoch) for year in {*_USUAL_EPOCHS, release.epoch})
+    return np.min([separation_from_star(ra, dec, year, stars, release) for year in epochs], axis=0)
 
 
 def cone_condition(

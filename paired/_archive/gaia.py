@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from astropy.table import MaskedColumn
+from astropy.table import MaskedColumn, Table
 
 from paired._archive.adql import NULL_INTEGER, Fields, Lookup, Query, RefusedError
 from paired._archive.client import DAY, FOREVER, Client
@@ -21,13 +21,16 @@ from paired._archive.mirrors import (
 )
 from paired._core.arrays import Ints
 from paired._core.errors import PairedError, warn
-from paired._core.gaia import RELEASE
+from paired._core.gaia import RELEASE, Release
 from paired._results.attach import result_column
-from paired._tables.schema import GAIA_COLUMNS, REQUIRED_COLUMNS
+from paired._tables.schema import DR4_COLUMNS, GAIA_COLUMNS, REQUIRED_COLUMNS, list_names
 
+_KNOWN = {name: GAIA_COLUMNS[name] for name in STAR_COLUMNS} | DR4_COLUMNS
 # A switch is kept as an integer, which can be missing.
-STAR_TYPE = np.dtype([(name, GAIA_COLUMNS[name].dtype.replace("?", "i1")) for name in STAR_COLUMNS])
+_TYPES = {name: column.dtype.replace("?", "i1") for name, column in _KNOWN.items()}
+STAR_TYPE = np.dtype(list(_TYPES.items()))
 
+_BLANKS = {"f": np.nan, "i": NULL_INTEGER, "S": b""}
 _NEGATIVE_ARGUMENT = re.compile(r"(?<=, )-([\d.]+)(?=,)")
 # By column: the decimals that VizieR keeps, the value below which the loss matters, and why.
 _ROUNDINGS = {
@@ -48,12 +51,12 @@ _VALUES_TO_TELL_ROUNDING = 5
 
 
 class Gaia(Client):
-    """The client of one mirror, signed in if this process is."""
+    """The client of one release at one mirror, signed in if this process is."""
 
-    def __init__(self, tap_url: str | None, retries: int = 3) -> None:
+    def __init__(self, tap_url: str | None, retries: int = 3, release: Release = RELEASE) -> None:
         from paired._archive.service import Service
 
-        self.mirror = choose_mirror(tap_url)
+        self.release, self.mirror = release, choose_mirror(tap_url, release)
         self.sources = f"{self.mirror.table} AS g"
         self.account = account_at(self.mirror)
         here = address_of(self.mirror.url)
@@ -76,15 +79,61 @@ class Gaia(Client):
         cache, table = self.cache(f"columns {SOURCE_COLUMNS}", lifetime=0), self.mirror.table
         if not (stored := cache.get([table]).get(table)):
             try:
-                names = self.service.column_names(table)
+                names = self.source_columns()
             except PairedError:
                 if not (stored := cache.get([table], even_stale=True).get(table)):
                     raise
             else:
-                is_whole = set(SOURCE_COLUMNS) <= set(self.usable_columns(names))
+                is_whole = self.expected_columns().keys() <= self.usable_columns(names).keys()
                 stored = "\n".join(names).encode()
                 cache.put({table: stored}, FOREVER if is_whole else DAY)
-        return column_adql(stored.decode().split("\n"))
+        return column_adql(stored.decode().split("\n"), self.release)
+
+    def expected_columns(self) -> dict[str, str]:
+        """What `columns` is, if the mirror has all that it should."""
+        return self.mirror.usual_columns(self.release)
+
+    def source_columns(self) -> list[str]:
+        """The names in the table of sources, past the cache."""
+        try:
+            return self.service.column_names(self.mirror.table)
+        except RefusedError as error:
+            if self.release == RELEASE:
+                raise
+            raise RefusedError(
+                f"Gaia {self.release.name} needs the table {self.mirror.table}. {error} "
+                f"{self.describe_schema()} Name the right one in the setting "
+                "paired.conf.dr4_table, or choose another mirror with --tap-url (tap_url=)."
+            ) from None
+
+    def tables(self) -> list[str]:
+        """Those of the service's tables that have the release in their names."""
+        like = f"table_name LIKE '%{self.release.name.lower()}%'"
+        query = Query({"name": ("table_name", "S120")}, f"FROM TAP_SCHEMA.tables WHERE {like}")
+        return sorted(name.decode() for name in self.fetch(query, may_take_long=False)["name"])
+
+    def describe_schema(self) -> str:
+        """A sentence on what the service has of the release, if it will say."""
+        try:
+            tables = sorted(self.tables(), key=lambda name: "source" not in name)
+        except PairedError:
+            return ""
+        return f"Its tables of {self.release.name} are {list_names(tables)}."
+
+    @property
+    def star_columns(self) -> tuple[str, ...]:
+        """What a star is given: all that the release should have, and any more that it has."""
+        if self.release == RELEASE:
+            return STAR_COLUMNS
+        gone = set(self.release.dropped).difference(self.columns)
+        return tuple(name for name in _KNOWN if name not in gone)
+
+    def as_table(self, stars: np.ndarray, names: Iterable[str] | None = None) -> Table:
+        """Some records, under the release's own names."""
+        columns = gaia_columns(stars, names or self.star_columns, self.release)
+        return Table(
+            {self.release.own_name(name): each for name, each in columns.items()}, copy=False
+        )
 
     def fetch(self, query: Query, *, may_take_long: bool = True) -> np.ndarray:
         """One query's rows, past the cache."""
@@ -115,7 +164,7 @@ class Gaia(Client):
 
     def usable_columns(self, names: Iterable[str]) -> dict[str, str]:
         """As `columns`, for a table with these; it is refused if its stars cannot be scored."""
-        columns = column_adql(names)
+        columns = column_adql(names, self.release)
         self.require(("source_id", *REQUIRED_COLUMNS), columns)
         return columns
 
@@ -123,19 +172,20 @@ class Gaia(Client):
         """Refuse a mirror that lacks any of these Gaia columns."""
         have = self.columns if columns is None else columns
         if lacking := [name for name in names if name not in have]:
+            setting = "tap_table" if self.release == RELEASE else "dr4_table"
             raise PairedError(
                 f"{self.service.title} has no {', '.join(lacking)} in {self.mirror.table}. Choose "
-                "a full copy with --tap-url (tap_url=) or the setting paired.conf.tap_table."
+                f"a full copy with --tap-url (tap_url=) or the setting paired.conf.{setting}."
             )
 
-    def release_table(self, name: str) -> str:
-        """The full name of another of the release's tables."""
-        if self.mirror.schema is None:
+    def release_table(self, name: str, release: Release = RELEASE) -> str:
+        """The full name of another table of a release, which need not be this client's."""
+        if (schema := self.mirror.schema_of(release)) is None:
             raise RefusedError(
-                f"{self.service.title} does not have {RELEASE.name}'s {name} table. "
+                f"{self.service.title} does not have {release.name}'s {name} table. "
                 "Use --tap-url esa (tap_url='esa')."
             )
-        return f"{self.mirror.schema}.{name}"
+        return f"{schema}.{name}"
 
     def stars(self, source_ids: Ints) -> np.ndarray:
         """One record for each id. All of it is missing if the id is 0 or unknown."""
@@ -152,9 +202,9 @@ class Gaia(Client):
         return self._known_stars[np.searchsorted(self._known_ids, source_ids)]
 
 
-def star_fields(columns: Mapping[str, str], names: Iterable[str] = STAR_COLUMNS) -> Fields:
+def star_fields(columns: Mapping[str, str], names: Iterable[str] = _KNOWN) -> Fields:
     """What selects those of the Gaia columns that a mirror has."""
-    return {name: (columns[name], GAIA_COLUMNS[name].dtype) for name in names if name in columns}
+    return {name: (columns[name], _TYPES[name]) for name in names if name in columns}
 
 
 def star_lookup(sources: str, columns: Mapping[str, str]) -> Lookup:
@@ -164,24 +214,28 @@ def star_lookup(sources: str, columns: Mapping[str, str]) -> Lookup:
 
 def blank_stars(count: int) -> np.ndarray:
     """Records in which everything is missing."""
-    blank = tuple(np.nan if STAR_TYPE[name].kind == "f" else NULL_INTEGER for name in STAR_COLUMNS)
+    blank = tuple(_BLANKS[STAR_TYPE[name].kind] for name in _KNOWN)
     return np.full(count, np.array(blank, STAR_TYPE))
 
 
 def as_stars(rows: np.ndarray) -> np.ndarray:
     """Whole records, from rows that may lack some of the columns."""
     stars = blank_stars(len(rows))
-    for name in set(STAR_COLUMNS).intersection(rows.dtype.names or ()):
+    for name in set(_KNOWN).intersection(rows.dtype.names or ()):
         stars[name] = rows[name]
     return stars
 
 
-def gaia_columns(stars: np.ndarray, names: Iterable[str] = STAR_COLUMNS) -> dict[str, MaskedColumn]:
+def gaia_columns(
+    stars: np.ndarray, names: Iterable[str] = STAR_COLUMNS, release: Release = RELEASE
+) -> dict[str, MaskedColumn]:
     """Fields of some records as table columns, with their masks, units and descriptions."""
     columns = {}
     for name in names:
-        known, values = GAIA_COLUMNS[name], stars[name].copy()
-        mask = None if values.dtype.kind == "f" else values == NULL_INTEGER
+        known, values = _KNOWN[name], stars[name].copy()
+        mask = None if values.dtype.kind == "f" else values == _BLANKS[values.dtype.kind]
         values = values > 0 if known.dtype == "?" else values
-        columns[name] = result_column(values, known.description, known.ucd, known.unit, mask)
+        values = values.astype(str) if values.dtype.kind == "S" else values
+        description = known.description.replace(RELEASE.name, release.name)
+        columns[name] = result_column(values, description, known.ucd, known.unit, mask)
     return columns

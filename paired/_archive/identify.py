@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from paired._archive.adql import RefusedError
 from paired._archive.crossmatch import (
     Matches,
     check_digits,
+    from_dr3,
+    match_across,
     match_catalogue_names,
     match_dr2_ids,
     match_positions,
@@ -17,6 +20,7 @@ from paired._archive.gaia import Gaia
 from paired._archive.simbad import match_names
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, PairedError, warn
+from paired._core.gaia import Release
 from paired._tables.identifiers import (
     DR2,
     DR3,
@@ -27,7 +31,9 @@ from paired._tables.identifiers import (
     parse_identifiers,
 )
 from paired._tables.positions import Positions, read_positions, separation_from_star, take_positions
+from paired._tables.releases import described_release, release_in_name
 from paired._tables.schema import REQUIRED_COLUMNS, list_names
+from paired._tables.values import ColumnLike, cell_text, holds_text, split_mask
 from paired._tables.view import GaiaView
 
 # Degrees. Even a rough position is closer than this to the star that is named beside it.
@@ -50,13 +56,15 @@ class Targets:
     dec: Floats
     epoch: Floats  # NaN where it is not stated
     uses_positions: bool
-    has_dr3_column: bool  # if so, it is the only one in `columns`, and positions only check it
+    has_id_column: bool  # of the release's; it is then alone in `columns`, and positions check it
+    release: Release
     hours_hint: str = ""
 
     @property
     def is_exact(self) -> bool:
-        """Whether the stars are given by DR3 ids alone, so that nothing is left to match."""
-        return not self.uses_positions and not any(cells.has_others for _, cells in self.columns)
+        """Whether the stars are given by the release's ids alone, so that nothing is to match."""
+        columns = (cells for _, cells in self.columns)
+        return not self.uses_positions and all(cells.is_all_of(self.release) for cells in columns)
 
     def at(self, positions: Positions, epoch: float | None) -> "Targets":
         """The same targets with these positions, at `epoch` if that is given."""
@@ -71,26 +79,32 @@ def read_targets(view: GaiaView, epoch: float | None) -> Targets:
     """Read a table's ids, names and positions."""
     table, layout = view.table, view.layout
     nowhere = np.full(len(table), np.nan)
-    unplaced = Targets(len(table), [], nowhere, nowhere, nowhere, False, False)
+    unplaced = Targets(len(table), [], nowhere, nowhere, nowhere, False, False, view.release)
     columns: list[tuple[str, Identifiers]] = []
     lost_digits = counters = None
-    candidates = identifier_columns(table, layout)
+    candidates, wanted = identifier_columns(table, layout), f"Gaia {view.release.name}"
+    if wanted != DR3:
+        candidates.sort(key=lambda candidate: candidate[1] != wanted)
     for name, catalogue in candidates:
         # To choose a column says which one holds the ids, not that they are DR3's.
         origin = layout.other_release if name == layout.get("source_id") else None
-        if origin and origin.is_firm and catalogue == DR3 and "dr3" not in name.lower():
+        is_dr2 = origin and origin.is_firm and origin.release == "DR2"
+        if is_dr2 and catalogue == DR3 and "dr3" not in name.lower():
             catalogue = DR2
         try:
             cells = parse_identifiers(table[name], name, catalogue)
         except LostDigitsError as error:
             lost_digits = lost_digits or error
             continue
-        if catalogue == DR3 and (cells.dr3.any() or not len(table)):
-            by_id = replace(unplaced, columns=[(name, cells)], has_dr3_column=True)
-            if len(table) and cells.dr3.max() < _LEAST_ID and name not in layout.values():
+        own, other = cells.of_release(view.release)
+        if wanted != DR3 and catalogue in (DR3, None) and not layout.origin:
+            cells = _in_either_release(cells, table[name], name)
+        if catalogue == wanted and (own.any() or not len(table)):
+            by_id = replace(unplaced, columns=[(name, cells)], has_id_column=True)
+            if len(table) and own.max() < _LEAST_ID and name not in layout.values():
                 counters = counters or by_id  # a paper's "Source" may be 1, 2, 3
                 continue
-            if not cells.dr4.any():
+            if not other.any():
                 return _checked_by_position(by_id, view, epoch)
         if cells.dr3.any() or cells.has_others:
             columns.append((name, cells))
@@ -107,18 +121,29 @@ def read_targets(view: GaiaView, epoch: float | None) -> Targets:
         targets = replace(targets.at(positions, epoch), uses_positions=True)
     elif counters and not columns:
         return counters
-    _warn_of_dr4_ids(targets, view)
     # A column of ids may be blank, but "id" with 1, 2, 3 names no stars.
     is_meant = any(catalogue or name == layout.get("name") for name, catalogue in candidates)
     if positions is None and not columns and len(table) and not is_meant:
         why = " ".join(layout.objections.get(name, "") for name in REQUIRED_COLUMNS).strip()
         lack = f"is from {layout.other_release}" if layout.other_release else "lacks Gaia's columns"
         raise NoTargetsError(
-            f"The table {lack}, and has no ids, names or positions to fetch DR3's by; its columns "
+            f"The table {lack}, and has no ids, names or positions to fetch Gaia's by; its columns "
             f"are {list_names(table.colnames)}. {why and why + ' '}Say which is which with "
             "--column source_id=NAME, name=NAME, tic=NAME, or ra=NAME and dec=NAME (columns=)."
         )
     return targets
+
+
+def _in_either_release(cells: Identifiers, column: ColumnLike, name: str) -> Identifiers:
+    """Bare numbers are DR3's ids. Where DR4 is asked for, one that is not may be DR4's."""
+    if release_in_name(name) or described_release(column):
+        return cells
+    is_bare = np.ones(len(cells.dr3), bool)
+    if holds_text(column):
+        is_bare[:] = [
+            "dr" not in cell_text(cell).lower() for cell in split_mask(column)[0].tolist()
+        ]
+    return replace(cells, dr4=np.where(is_bare & (cells.dr3 > 0), cells.dr3, cells.dr4))
 
 
 def _checked_by_position(targets: Targets, view: GaiaView, epoch: float | None) -> Targets:
@@ -128,29 +153,6 @@ def _checked_by_position(targets: Targets, view: GaiaView, epoch: float | None) 
         if positions is not None:
             return targets.at(positions, epoch)
     return targets
-
-
-def _warn_of_dr4_ids(targets: Targets, view: GaiaView) -> None:
-    """DR4's ids are not looked up, so a star needs a position or another name."""
-    is_dr4, has_other = np.zeros(targets.count, bool), ~np.isnan(targets.ra)
-    for _, cells in targets.columns:
-        is_dr4 |= cells.dr4 > 0
-        has_other |= (cells.dr3 > 0) | (cells.dr2 > 0) | (cells.names != "")
-    if not is_dr4.any():
-        return
-    name = next(name for name, cells in targets.columns if cells.dr4.any())
-    origin = view.layout.origin
-    why = f" ({origin.reason})" if origin and repr(name) not in origin.reason else ""
-    fact = f"The ids in column {name!r} are Gaia DR4's{why}, and not DR3's."
-    if not has_other.any():
-        raise InputError(
-            f"{fact} Give the stars' positions (ra and dec), or their DR3 ids, which the "
-            "archive's table gaiadr4.dr3_neighbourhood has as dr3_source_id."
-        )
-    if lost := np.count_nonzero(is_dr4 & ~has_other):
-        warn(f"{fact} {lost:,} of these stars have no position or name, and so are not found.")
-    elif not view.layout.other_release:
-        warn(f"{fact} The stars are matched to DR3 by position, or by their other names.")
 
 
 def identify(gaia: Gaia, targets: Targets, radius: float) -> tuple[Matches, np.ndarray, Floats]:
@@ -173,7 +175,7 @@ def identify(gaia: Gaia, targets: Targets, radius: float) -> tuple[Matches, np.n
     stars = gaia.stars(matches.source_id)
     if np.isnan(targets.ra).all():
         return matches, stars, np.full(targets.count, np.nan)
-    separation = separation_from_star(targets.ra, targets.dec, targets.epoch, stars)
+    separation = separation_from_star(targets.ra, targets.dec, targets.epoch, stars, gaia.release)
     is_far = separation > max(radius, _NAME_TO_POSITION)
     matches.is_doubtful[is_far] = True
     if targets.hours_hint and is_far.any() and is_far[np.isfinite(separation)].all():
@@ -190,23 +192,35 @@ def _match_ids(
     has_position: Bools,
 ) -> Bools:
     """Match one column's Gaia ids, and say which rows that settles, found or not."""
-    rows = np.flatnonzero(wanted & (cells.dr2 > 0))
-    is_settled = cells.dr2 > 0
-    if len(rows):
-        try:
-            found = match_dr2_ids(gaia, cells.dr2[rows])
-            matches.fill(rows, check_digits(name, cells.dr2[rows], found))
-        except RefusedError as error:
-            _fall_back(error, has_position[rows])
-            is_settled[:] = False
-    rows = np.flatnonzero(wanted & (cells.dr3 > 0))
+    own, other = cells.of_release(gaia.release)
+    is_settled = np.zeros(len(wanted), bool)
+    for ids, match in (
+        (cells.dr2, lambda ids: from_dr3(gaia, match_dr2_ids(gaia, ids))),
+        (other, partial(match_across, gaia)),
+    ):
+        if len(rows := np.flatnonzero(wanted & (ids > 0))):
+            try:
+                found = match(ids[rows])
+                is_only = ids is cells.dr2 or not own.any()
+                matches.fill(rows, check_digits(name, ids[rows], found) if is_only else found)
+                is_settled[rows] = True
+            except RefusedError as error:
+                _fall_back(error, has_position[rows])
+    rows = np.flatnonzero(wanted & (own > 0))
     if len(rows):
         found = Matches.none(len(rows))
-        found.source_id[:] = gaia.stars(cells.dr3[rows])["source_id"].clip(min=0)
+        found.source_id[:] = gaia.stars(own[rows])["source_id"].clip(min=0)
+        is_either = other[rows] > 0
+        if is_either.any():  # DR3's reading stands, but is in doubt if the number is also a star's
+            first = matches.source_id[rows]
+            clash = (first > 0) & ~found.is_unmatched & (first != found.source_id)
+            matches.rival[rows[clash]], matches.is_doubtful[rows[clash]] = own[rows[clash]], True
+            matches.source_id[rows] = np.where(first > 0, first, found.source_id)
+            return (is_settled | (own > 0)) & ~(matches.is_unmatched & has_position)
         if found.is_unmatched.all() and has_position.any():
             return is_settled  # Long numbers under a name like "id" were some other survey's.
-        matches.fill(rows, check_digits(name, cells.dr3[rows], found))
-    return is_settled | (cells.dr3 > 0)
+        matches.fill(rows, check_digits(name, own[rows], found))
+    return is_settled | (own > 0)
 
 
 def _match_names(
@@ -216,12 +230,12 @@ def _match_names(
     rows = np.flatnonzero(wanted & (names != ""))
     rows = rows[~has_position[rows] | np.array(list(map(is_well_known, names[rows])), bool)]
     if len(rows):
-        matches.fill(rows, match_catalogue_names(gaia, names[rows].tolist()))
+        matches.fill(rows, from_dr3(gaia, match_catalogue_names(gaia, names[rows].tolist())))
     rows = rows[matches.is_unmatched[rows]]
     if not len(rows):
         return
     try:
-        matches.fill(rows, match_names(gaia, names[rows].tolist()))
+        matches.fill(rows, from_dr3(gaia, match_names(gaia, names[rows].tolist())))
     except PairedError as error:
         _fall_back(error, has_position[rows])
 

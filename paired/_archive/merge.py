@@ -1,4 +1,4 @@
-"""Add the Gaia columns that a table lacks, and check those that it has against DR3's.
+"""Add the Gaia columns that a table lacks, and check those that it has against Gaia's.
 
 A column called ``e_RV`` or ``Gmag`` may be from another survey or release.
 """
@@ -10,38 +10,39 @@ import numpy as np
 from astropy.table import Column, Table
 
 from paired._archive.crossmatch import Matches
-from paired._archive.gaia import Gaia, gaia_columns
+from paired._archive.gaia import STAR_TYPE, Gaia, gaia_columns
 from paired._archive.identify import NoTargetsError, Targets, identify, read_targets
 from paired._archive.mirrors import STAR_COLUMNS
 from paired._archive.variables import add_variables
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, PairedError, warn
 from paired._core.flags import Flag
-from paired._core.gaia import RELEASE
+from paired._core.gaia import Release
 from paired._core.settings import Radius, TableSettings
-from paired._results.attach import attach, flags_column, result_column
+from paired._results.attach import attach, detach, flags_column, result_column
 from paired._tables.layout import ERROR, HEAD_ROWS, TRANSITS, Layout
 from paired._tables.matching import MATCH_RADIUS
 from paired._tables.positions import read_epoch, read_radius
 from paired._tables.record import (
-    DR3_PREFIX,
     FLAGS_COLUMN,
     GAIA_STEP,
     MATCHED_ID,
     STEPS,
+    fetched_name,
     own_columns,
     read_flags,
     read_provenance,
+    recorded_release,
 )
 from paired._tables.releases import DR2, Origin
 from paired._tables.schema import (
     EVIDENCE_COLUMNS,
-    FETCHED_COLUMNS,
     GAIA_COLUMNS,
     REQUIRED_COLUMNS,
     SCORED_COLUMNS,
     VARIABLE_COLUMNS,
     agree,
+    fetched_columns,
     plain_name,
 )
 from paired._tables.values import read_numbers
@@ -56,57 +57,71 @@ _COMPARED = tuple(name for name in SCORED_COLUMNS if name not in ("ag_gspphot", 
 
 
 def add_gaia(table: Table, settings: TableSettings) -> Table:
-    """The table with the DR3 columns that it lacked, and flags for stars not surely found."""
+    """The table with the Gaia columns that it lacked, and flags for stars not surely found."""
     degrees, year = _read_match(settings)
     matching = {"radius": f"{degrees * 3600:g} arcsec", "epoch": str(year or "")}
-    if settings.radius is not None or settings.epoch is not None:
+    release, targets = GaiaView(table, settings.columns, settings.release).release, None
+    if own_columns(table, GAIA_STEP) and recorded_release(table) != release.name:
+        targets = read_targets(GaiaView(table, settings.columns, release), year)
+        table = _without_fetched(table)
+    elif settings.radius is not None or settings.epoch is not None:
         table = _without_other_match(table, matching)
-    view, overwrite = GaiaView(table, settings.columns), settings.overwrite_columns
+    view, overwrite = GaiaView(table, settings.columns, release), settings.overwrite_columns
     origin = view.layout.other_release
     wanted = _lacking(view, overwrite)
-    worth_asking = FETCHED_COLUMNS if settings.fetch_all else SCORED_COLUMNS
+    asked_for = view.fetchable(fetched_columns(release) if settings.fetch_all else SCORED_COLUMNS)
+    worth_asking = {"source_id", *asked_for, *view.layout.rivals.keys() & set(SCORED_COLUMNS)}
     if origin:
         wanted += _replacing_release(view, origin, overwrite)
-    elif not ({"source_id", *worth_asking}.intersection(wanted) or view.layout.doubts):
+    elif not (worth_asking.intersection(wanted) or view.layout.doubts or targets):
         return table.copy(copy_data=False)
 
+    is_refetched = targets is not None
     try:
-        targets = read_targets(view, year)
+        targets = targets or read_targets(view, year)
     except NoTargetsError:
         if view.lacks_gaia:
             raise
         return table.copy(copy_data=False)
-    with Gaia(settings.tap_url) as gaia:
+    with Gaia(settings.tap_url, release=release) as gaia:
         matches, stars, separation = identify(gaia, targets, degrees)
         if not set(wanted).isdisjoint(VARIABLE_COLUMNS):
             add_variables(gaia, stars)
+        offered = gaia.star_columns
     is_found = stars["source_id"] > 0
     if not origin:
         wanted += _replacing_own(view, stars, is_found & ~matches.is_doubtful, overwrite)
 
     added = {name: table[name] for name in own_columns(table, GAIA_STEP)}
-    found_ids = gaia_columns(stars, ["source_id"])["source_id"]
+    found_ids = gaia_columns(stars, ["source_id"], release)["source_id"]
     if view.absent(["source_id"]) and not _has_column(table, "source_id"):
         added["source_id"] = found_ids
-    elif not (targets.has_dr3_column and targets.is_exact):
+    elif is_refetched or not (targets.has_id_column and targets.is_exact):
         added[MATCHED_ID] = found_ids
     added |= _match_columns(targets, matches, separation)
-    for name, column in gaia_columns(stars, [n for n in STAR_COLUMNS[1:] if n in wanted]).items():
-        must_stay = _has_column(table, name) and name not in added and not overwrite
-        added[DR3_PREFIX + name if must_stay else name] = column
+    # A column that the release lacks comes blank, if the table's own must not be read.
+    names = [
+        n for n in STAR_TYPE.names or () if n in wanted and (n in offered or not view.absent([n]))
+    ]
+    for name, column in gaia_columns(
+        stars, [n for n in names if n != "source_id"], release
+    ).items():
+        own = release.own_name(name) if view.absent([name]) else name
+        must_stay = _has_column(table, own) and own not in added and not overwrite
+        added[fetched_name(own, release) if must_stay else own] = column
     # An earlier run's doubt stays: the id that it added looks sure, but is no surer than it was.
     flags = read_flags(table) & ~int(Flag.NOT_FOUND)
     flags[~is_found] |= Flag.NOT_FOUND
     flags[is_found & matches.is_doubtful] |= Flag.AMBIGUOUS_MATCH
     added[FLAGS_COLUMN] = flags_column(flags)
 
-    source = {"release": RELEASE.name, "url": gaia.service.address, "table": gaia.mirror.table}
+    source = {"release": release.name, "url": gaia.service.address, "table": gaia.mirror.table}
     if targets.uses_positions:
         source |= matching
     if origin:
         source["replaces"] = origin.release
         if targets.uses_positions or not view.absent([ERROR]):
-            _warn_of_release(origin, targets)
+            _warn_of_release(origin, release)
     return attach(table, added, step=GAIA_STEP, settings=source, overwrite=overwrite)
 
 
@@ -131,12 +146,12 @@ def check_unsure(view: GaiaView, settings: TableSettings) -> Layout:
         return layout
     try:
         targets = read_targets(GaiaView(head[rows], layout), year)
-        with Gaia(settings.tap_url) as gaia:
+        with Gaia(settings.tap_url, release=view.release) as gaia:
             matches, stars, _ = identify(gaia, targets, degrees)
     except NoTargetsError:
         return layout
     except PairedError as error:
-        warn(f"The table's columns could not be compared with DR3's. {error}")
+        warn(f"The table's columns could not be compared with Gaia's. {error}")
         return layout
     is_sure = (stars["source_id"] > 0) & ~matches.is_doubtful
     if not is_sure.any():
@@ -173,10 +188,14 @@ def _without_other_match(table: Table, matching: dict[str, str]) -> Table:
     # Values that were put in place of another release's cannot be taken back.
     if is_same or "replaces" in (earlier or ()) or GaiaView(table).layout.origin:
         return table
-    table = table.copy(copy_data=False)
-    # What later steps worked out belongs to the stars that were matched then.
-    steps = {*STEPS, *(step for step, part in record.items() if isinstance(part, dict))}
-    table.remove_columns({name for step in steps for name in own_columns(table, step)})
+    return _without_fetched(table)
+
+
+def _without_fetched(table: Table) -> Table:
+    """What later steps worked out goes too: it belongs to the values that were fetched then."""
+    table, record = table.copy(copy_data=False), read_provenance(table)
+    table.meta = table.meta.copy()
+    detach(table, {*STEPS, *(step for step, part in record.items() if isinstance(part, dict))})
     return table
 
 
@@ -185,7 +204,9 @@ def _lacking(view: GaiaView, overwrite: bool) -> list[str]:
     layout = view.layout
     names = [name for name in SCORED_COLUMNS if name in layout.rivals]
     names += view.absent(SCORED_COLUMNS)
-    for name in view.absent(set(STAR_COLUMNS).difference(SCORED_COLUMNS)):
+    for name in view.absent(
+        {*STAR_COLUMNS, *fetched_columns(view.release)}.difference(SCORED_COLUMNS)
+    ):
         if overwrite or not _has_column(view.table, name):
             names.append(name)
     return names
@@ -202,18 +223,18 @@ def _replacing_release(view: GaiaView, origin: Origin, overwrite: bool) -> list[
     clashing = [name for name in names if name in map(str.lower, view.table.colnames)]
     if clashing and origin.release == DR2 and origin.is_firm and not overwrite:
         raise InputError(
-            f"The table is from {origin}, and cannot be scored as DR3. To fetch DR3's values in "
-            f"place of its {', '.join(clashing)}, use --overwrite-columns (overwrite_columns=True)."
+            f"The table is from {origin}, and cannot be scored as it is. To fetch "
+            f"{view.release.name}'s values in place of its {', '.join(clashing)}, use "
+            "--overwrite-columns (overwrite_columns=True)."
         )
     return names + [name for name in _VALUE_COLUMNS if name in layout.objections]
 
 
-def _warn_of_release(origin: Origin, targets: Targets) -> None:
+def _warn_of_release(origin: Origin, release: Release) -> None:
     if origin.release != DR2 or not origin.is_firm:
-        by_position = targets.uses_positions and origin.release != DR2
         warn(
-            f"The table is from {origin}. Its stars were matched to DR3"
-            f"{' by position' if by_position else ''}, and it is DR3's values that are used."
+            f"The table is from {origin}. Its stars were matched to {release.name}, and it is "
+            f"{release.name}'s values that are used."
         )
 
 
@@ -241,12 +262,13 @@ def _replacing_own(view: GaiaView, stars: np.ndarray, is_sure: Bools, overwrite:
         elif not is_in_the_way or name in EVIDENCE_COLUMNS or name in layout.doubts:
             names.append(name)
             warn(
-                f"{how} DR3's values are added as {DR3_PREFIX * is_in_the_way}{name} and used "
+                f"{how} {view.release.name}'s values are added as "
+                f"{fetched_name(name, view.release) if is_in_the_way else name} and used "
                 f"instead. To do that without this warning, use --column {name}= "
                 f"(columns={{{name!r}: None}})."
             )
         elif name in (ERROR, TRANSITS):
-            raise InputError(f"{how} It cannot be scored with DR3's other values. {cure}")
+            raise InputError(f"{how} It cannot be scored with Gaia's other values. {cure}")
         else:
             warn(f"{how} It is used all the same. {cure}")
     return names
@@ -260,9 +282,10 @@ def _disagreement(view: GaiaView, name: str, stars: np.ndarray, is_sure: Bools) 
         return ""
     row = np.flatnonzero(differs)[:1]
     return (
-        f"Column {view.name_of(name) or 'BP - RP'!r} is not Gaia DR3's {name} in {differs.sum()} "
+        f"Column {view.name_of(name) or 'BP - RP'!r} is not Gaia {view.release.name}'s {name} in "
+        f"{differs.sum()} "
         f"of {compared.sum()} rows (star {stars['source_id'][row][0]}: {own[row][0]:.6g}, where "
-        f"DR3 has {_published(stars[row], name)[0]:.6g})."
+        f"{view.release.name} has {_published(stars[row], name)[0]:.6g})."
     )
 
 
@@ -297,7 +320,7 @@ def _match_columns(targets: Targets, matches: Matches, separation: Floats) -> di
     if not targets.is_exact:
         columns["rival_source_id"] = result_column(
             matches.rival,
-            "Another Gaia DR3 source that could be the target",
+            f"Another Gaia {targets.release.name} source that could be the target",
             "meta.id.cross",
             mask=np.equal(matches.rival, 0),
         )

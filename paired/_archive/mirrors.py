@@ -1,4 +1,4 @@
-"""The mirrors of Gaia DR3: what is known of each, and what it calls things."""
+"""The mirrors of Gaia's releases: what is known of each, and what it calls things."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -7,10 +7,11 @@ from http.cookiejar import CookieJar
 from typing import Literal
 
 from paired._archive.client import FOREVER
+from paired._core.dr4 import DR4
 from paired._core.errors import InputError
-from paired._core.gaia import RELEASE
+from paired._core.gaia import RELEASE, Release
 from paired._core.settings import conf
-from paired._tables.schema import GAIA_COLUMNS, VARIABLE_COLUMNS
+from paired._tables.schema import DR4_COLUMNS, GAIA_COLUMNS, VARIABLE_COLUMNS
 
 STAR_COLUMNS = tuple(
     name for name in GAIA_COLUMNS if name not in ("phot_bp_mean_mag", "phot_rp_mean_mag")
@@ -61,8 +62,17 @@ class Mirror:
         """Whether it knows ADQL's POINT and CIRCLE."""
         return bool(self.shapes)
 
-    def usual_columns(self) -> dict[str, str]:
+    def schema_of(self, release: Release) -> str | None:
+        """Where it keeps a release's tables. Mirrors name DR4's as they did DR3's, we assume."""
+        if release == DR4 and "." in conf.dr4_table:
+            return str(conf.dr4_table).strip().rpartition(".")[0]
+        return self.schema and self.schema.replace("dr3", release.name.lower())
+
+    def usual_columns(self, release: Release = RELEASE) -> dict[str, str]:
         """What `column_adql` should find, for showing a query without asking the service."""
+        if release != RELEASE:
+            names = [name for name in SOURCE_COLUMNS if name not in release.dropped]
+            return column_adql([*map(release.own_name, names), *DR4_COLUMNS], release)
         labels = [aliases[0] for aliases in _VIZIER_NAMES.values()]
         return column_adql(labels if self.table == _VIZIER_TABLE else SOURCE_COLUMNS)
 
@@ -105,7 +115,7 @@ SIMBAD_LIMITS = Limits(
 )
 
 
-def choose_mirror(tap_url: str | None) -> Mirror:
+def choose_mirror(tap_url: str | None, release: Release = RELEASE) -> Mirror:
     """The mirror with this short name or URL, or else the configured one."""
     given = str(tap_url or conf.tap_url).strip().rstrip("/").removesuffix("/sync")
     by_address = {address_of(mirror.url): mirror for mirror in MIRRORS.values()}
@@ -121,17 +131,26 @@ def choose_mirror(tap_url: str | None) -> Mirror:
             f"The TAP service must be a URL that begins with https://, or one of "
             f"{', '.join(MIRRORS)}; {given.rpartition('@')[2]!r} is neither."
         )
-    table = conf.tap_table.strip()
+    table = (conf.tap_table if release == RELEASE else conf.dr4_table).strip()
+    if not table and release != RELEASE:
+        if mirror.schema is None:
+            raise InputError(
+                f"We do not know the table of Gaia {release.name} at {mirror.url}. Use --tap-url "
+                "esa (tap_url=), or name it in the setting paired.conf.dr4_table."
+            )
+        table = f"{mirror.schema_of(release)}.{release.source_table.rpartition('.')[2]}"
     if "/" in table and '"' not in table:
         table = f'"{table}"'
     return replace(mirror, table=table or mirror.table)
 
 
-def column_adql(available: Iterable[str]) -> dict[str, str]:
+def column_adql(available: Iterable[str], release: Release = RELEASE) -> dict[str, str]:
     """The ADQL for each Gaia column that a table with these columns has."""
     have = {name.strip('"').lower() for name in available}
     if "source_id" in have:
-        return {name: f"g.{name}" for name in _VIZIER_NAMES if name in have}
+        names = (*_VIZIER_NAMES, *(DR4_COLUMNS if release == DR4 else ()))
+        own_names = {name: name if name in have else release.own_name(name) for name in names}
+        return {name: f"g.{own}" for name, own in own_names.items() if own in have}
     found = {
         name: [own for own in labels if own.lower() in have]
         for name, labels in _VIZIER_NAMES.items()

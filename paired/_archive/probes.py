@@ -9,14 +9,20 @@ from astropy.table import Table
 
 from paired._archive.adql import MAX_ROWS, UPLOAD_NAME, Key, Lookup, Query
 from paired._archive.client import Client
-from paired._archive.crossmatch import cone_lookup, dr2_lookup, neighbour_lookups, position_keys
+from paired._archive.crossmatch import (
+    cone_lookup,
+    dr2_lookup,
+    neighbour_lookups,
+    neighbourhood_lookup,
+    position_keys,
+)
 from paired._archive.gaia import Gaia, star_fields, star_lookup
 from paired._archive.mirrors import SOURCE_COLUMNS
 from paired._archive.orbits import published_lookup
 from paired._archive.simbad import GAIA_NAMES, POSITIONS, name_variants, open_simbad
 from paired._archive.sweeps import cone_query, orbit_query, sample_query
 from paired._archive.variables import variables_lookup
-from paired._core.errors import InputError, PairedError
+from paired._core.errors import PairedError
 from paired._core.gaia import RELEASE
 from paired._noise import cells
 from paired._tables.identifiers import Identifiers
@@ -45,15 +51,16 @@ class Payload(TypedDict, total=False):
 
 def targets_payload(gaia: Gaia, targets: Identifiers) -> Payload:
     """The first look-up that some targets need: of DR2 ids, the stars, names or positions."""
-    if targets.dr4.any():
-        raise InputError("Gaia DR4 ids cannot be looked up in DR3. Give positions or DR3 ids.")
-    columns, written = gaia.mirror.usual_columns(), targets.names.copy()
+    own, other = targets.of_release(gaia.release)
+    columns, written = gaia.expected_columns(), targets.names.copy()
     positions = take_positions(written)
     names = [name for name in written if name]
     steps: list[tuple[Lookup, Sequence[Key]]] = []
     if targets.dr2.any():
         steps.append((dr2_lookup(gaia), targets.dr2[targets.dr2 > 0].tolist()))
-    steps.append((star_lookup(gaia.sources, columns), targets.dr3[targets.dr3 > 0].tolist()))
+    if other.any():
+        steps.append((neighbourhood_lookup(gaia), other[other > 0].tolist()))
+    steps.append((star_lookup(gaia.sources, columns), own[own > 0].tolist()))
     steps += [(lookup, list(keys.values())) for lookup, keys in neighbour_lookups(gaia, names)]
     steps.append((GAIA_NAMES, [spelling for name in names for spelling in name_variants(name)]))
     if positions is not None:
@@ -70,7 +77,7 @@ def targets_payload(gaia: Gaia, targets: Identifiers) -> Payload:
 
 def region_payload(gaia: Gaia, centres: Positions, radius: float) -> Payload:
     """The query for the first cone, before it is cut into bands."""
-    columns = gaia.mirror.usual_columns()
+    columns = gaia.expected_columns()
     return _payload(cone_query(gaia, columns, centres.ra[0], centres.dec[0], radius))
 
 

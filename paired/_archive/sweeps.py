@@ -13,13 +13,13 @@ from paired._archive.mirrors import Shape
 from paired._archive.variables import add_variables
 from paired._core.arrays import Bools, Ints
 from paired._core.errors import InputError, PairedError
-from paired._core.gaia import MIN_TRANSITS, RELEASE
+from paired._core.gaia import MIN_TRANSITS, RELEASE, Release
 from paired._core.runtime import progress_bar
 from paired._noise import cells
 from paired._noise.grid import COLOUR_RANGE, G_RANGE, SPLIT_COLOUR
 from paired._results.attach import result_column
 from paired._tables.positions import Positions, unit_vectors
-from paired._tables.schema import SCORED_COLUMNS
+from paired._tables.schema import DR4_COLUMNS, SCORED_COLUMNS
 
 _STEPS_IN_DEGREE = 10**6
 
@@ -34,8 +34,10 @@ _ELEMENTS = {
 }
 
 STARS_PER_CELL = 2000
+SAMPLE_SIZE = 300_000
+"""About what ten minutes give, in cells of that size: docs/noise_map.rst has the estimate."""
 
-_COLUMNS = ("source_id", *SCORED_COLUMNS)
+_COLUMNS = ("source_id", *SCORED_COLUMNS, *DR4_COLUMNS)
 # ESA is said to search 60,000 rows a second, for up to 60 s. Slices double while they succeed.
 _FIRST_SLICE = 250_000
 
@@ -65,7 +67,7 @@ def fetch_region(gaia: Gaia, centres: Positions, radius: float) -> Table:
     gaia.check_rounding(stars)
     add_variables(gaia, stars)
     _, first = np.unique(stars["source_id"], return_index=True)
-    return Table(gaia_columns(stars[np.sort(first)]), copy=False)
+    return gaia.as_table(stars[np.sort(first)])
 
 
 def cone_query(
@@ -127,29 +129,37 @@ def _read_orbits(gaia: Gaia, limit: int | None) -> np.ndarray:
 
 
 def calibration_sample(
-    *, tap_url: str | None = None, per_cell: int = STARS_PER_CELL
+    *, tap_url: str | None = None, per_cell: int | None = None, release: Release = RELEASE
 ) -> Iterator[Table]:
     """Tables of stars to fit a noise map to. A second run goes on where the first stopped.
 
     The sample is the first stars of each cell in the order of ``random_index``, so it does not
-    depend on how the work was cut up. Cells that are full are left out of later queries; thin ones
-    are followed through the whole catalogue. Red dwarfs, taken here as fainter than an absolute G
-    of 5, have cells of their own, or giants would crowd them out.
+    depend on how the work was cut up. Cells that are full are left out of later queries. By default
+    it ends at `SAMPLE_SIZE` stars; with `per_cell`, thin cells are followed through the whole
+    catalogue. Red dwarfs, taken here as fainter than an absolute G of 5, have cells of their own,
+    or giants would crowd them out.
     """
     counts = np.zeros((2, cells.COUNT), np.int64)  # of the other stars, and of red dwarfs
-    with Gaia(tap_url) as gaia, progress_bar(RELEASE.source_count, "Searching", "rows") as bar:
+    most, left = per_cell or STARS_PER_CELL, np.inf if per_cell else SAMPLE_SIZE
+    shown = (release.source_count, "Searching", "rows") if per_cell else (SAMPLE_SIZE, "Sampling")
+    with Gaia(tap_url, release=release) as gaia, progress_bar(*shown) as bar:
         gaia.require(("random_index", "parallax"))
+        names = [name for name in gaia.star_columns if name in _COLUMNS]
 
         def between(start: int, stop: int) -> Query:
-            return sample_query(gaia, start, stop, counts >= per_cell)
+            return sample_query(gaia, start, stop, counts >= most)
 
         start = 0
-        for end, rows in gaia.sweep(between, 0, RELEASE.source_count, _FIRST_SLICE):
-            bar.update(end - start)
-            start = end
+        for end, rows in gaia.sweep(between, 0, release.source_count, _FIRST_SLICE):
             gaia.check_rounding(as_stars(rows))
-            if len(stars := _fill_cells(rows, counts.reshape(-1), per_cell)):
-                yield Table(gaia_columns(as_stars(stars), _COLUMNS), copy=False)
+            stars = _fill_cells(rows, counts.reshape(-1), most)
+            stars = stars[np.argsort(stars["random_index"])][: int(min(left, len(stars)))]
+            bar.update(end - start if per_cell else len(stars))
+            start, left = end, left - len(stars)
+            if len(stars):
+                yield gaia.as_table(as_stars(stars), names)
+            if not left:
+                return
 
 
 def sample_query(gaia: Gaia, start: int, stop: int, is_full: Bools) -> Query:

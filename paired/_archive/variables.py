@@ -18,7 +18,7 @@ _WITHOUT = "Gaia's classes of variable stars are left blank, and the verdict doe
 def variables_lookup(gaia: Gaia) -> Lookup:
     """The look-up of the classes of each star. Most stars have no row."""
     fields = {name: (f"v.{name}", "i1") for name in VARIABLE_COLUMNS}
-    return Lookup(fields, f"{gaia.release_table(_TABLE)} AS v", "v.source_id")
+    return Lookup(fields, f"{gaia.release_table(_TABLE, gaia.release)} AS v", "v.source_id")
 
 
 def add_variables(gaia: Gaia, stars: np.ndarray) -> None:
@@ -35,7 +35,7 @@ def add_variables(gaia: Gaia, stars: np.ndarray) -> None:
 def _look_up(gaia: Gaia, source_ids: Ints) -> tuple[Ints, np.ndarray] | None:
     from paired._archive.session import ServerFaultError
 
-    lacking, table = gaia.cache("lacking", DAY), f"{gaia.mirror.schema}.{_TABLE}"
+    lacking, table = gaia.cache("lacking", DAY), f"{gaia.mirror.schema_of(gaia.release)}.{_TABLE}"
     if not lacking.get([table]):
         try:
             return gaia.look_up(variables_lookup(gaia), source_ids.tolist(), "Variable stars")

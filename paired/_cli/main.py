@@ -76,7 +76,7 @@ def _start_quickly() -> None:
 def _build_parser(wanted: str | None) -> argparse.ArgumentParser:
     """A parser for the command that is wanted; for all of them, if that is no command."""
     parser = argparse.ArgumentParser(
-        prog="paired", description="Find binary stars from Gaia DR3 radial-velocity errors."
+        prog="paired", description="Find binary stars from Gaia's radial velocities."
     )
     parser.add_argument("--version", action="version", version=f"paired {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

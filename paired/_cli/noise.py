@@ -7,11 +7,14 @@ from paired._cli.options import (
     Commands,
     add_column_option,
     add_command,
+    add_release_option,
     add_tap_option,
     check_outputs,
     say,
 )
+from paired._core.dr4 import read_release
 from paired._core.errors import InputError
+from paired._core.gaia import RELEASE
 from paired._core.paths import check_writable
 
 if TYPE_CHECKING:
@@ -26,14 +29,25 @@ def add_noise(commands: Commands) -> None:
 
     fit = add_command(actions, "fit", "Fit a noise map to any number of stars.", _fit)
     fit.add_argument("inputs", metavar="IN", nargs="*", help="tables of Gaia stars, or folders")
-    fit.add_argument("-o", "--output", required=True, metavar="MAP.h5", help="the map to write")
+    fit.add_argument("-o", "--output", metavar="MAP.h5", help="the map to write")
+    fit.add_argument("--default", action="store_true", help="make it your default, from now on")
+    add_release_option(fit)
     fit.add_argument("--cells", metavar="FILE", help="a table of noise values known already")
     fit.add_argument(
         "--assume-transits", type=int, metavar="N", help="for stars that lack rv_nb_transits"
     )
     add_column_option(fit)
-    fit.add_argument("--archive", action="store_true", help="add a sample from the Gaia archive")
-    fit.add_argument("--per-cell", type=int, metavar="N", help="that sample's stars in each cell")
+    fit.add_argument(
+        "--archive",
+        action="store_true",
+        help="add 300,000 stars from the Gaia archive (ten minutes)",
+    )
+    fit.add_argument(
+        "--per-cell",
+        type=int,
+        metavar="N",
+        help="instead, search all of Gaia for N in each cell (hours)",
+    )
     add_tap_option(fit)
     fit.add_argument(
         "--catalog",
@@ -47,6 +61,7 @@ def add_noise(commands: Commands) -> None:
 
     show = add_command(actions, "show", "Describe a noise map.", _show)
     show.add_argument("map", metavar="MAP.h5", nargs="?", help="default: the map in use")
+    add_release_option(show)
     _add_plot_options(show)
 
 
@@ -57,7 +72,8 @@ def _add_plot_options(parser: argparse.ArgumentParser) -> None:
 
 def _fit(arguments: argparse.Namespace) -> None:
     _check_sources(arguments)
-    check_writable(arguments.output, overwrite=arguments.overwrite)
+    if arguments.output:
+        check_writable(arguments.output, overwrite=arguments.overwrite)
     _check_plot(arguments)
     if arguments.catalog is None:
         noise_map = _fit_stars(arguments)
@@ -67,8 +83,21 @@ def _fit(arguments: argparse.Namespace) -> None:
 
         found = recover_noise_map(arguments.catalog or None, member=arguments.member)
         noise_map = NoiseMap(found._grid, found._record)
-    noise_map.write(arguments.output, overwrite=arguments.overwrite)
-    say(f"{noise_map}\n\nWrote {arguments.output}. Use it with --noise-map.")
+    if arguments.output:
+        noise_map.write(arguments.output, overwrite=arguments.overwrite)
+    say(f"{noise_map}\n")
+    if arguments.archive:
+        from paired._api.noise_map import resolve_noise_map
+        from paired._noise.compare import describe_difference
+        from paired._noise.fitted import PACKAGED_MAP
+
+        say(f"{describe_difference(noise_map, resolve_noise_map(PACKAGED_MAP))}\n")
+    if arguments.output:
+        say(f"Wrote {arguments.output}. Use it with --noise-map.")
+    if arguments.default:
+        from paired._api.release_maps import make_default
+
+        say(f"{make_default(noise_map)} now makes it your default for {noise_map.release}.")
     _plot(noise_map, arguments)
 
 
@@ -76,11 +105,15 @@ def _check_sources(arguments: argparse.Namespace) -> None:
     to_fit = arguments.inputs or arguments.cells or arguments.archive
     if arguments.catalog is None and not to_fit:
         raise InputError("Nothing to fit. Name tables of stars, --cells, --archive or --catalog.")
-    fit_options = arguments.columns or arguments.assume_transits is not None
+    if not (arguments.output or arguments.default):
+        raise InputError("Say where the map goes: -o MAP.h5, --default, or both.")
+    fit_options = (
+        arguments.release == "dr4" or arguments.columns or arguments.assume_transits is not None
+    )
     if arguments.catalog is not None and (to_fit or fit_options):
         raise InputError(
             "--catalog recovers the paper's map as it is, so it goes with no other stars, "
-            "--cells, --archive, --assume-transits or --column."
+            "--cells, --archive, --assume-transits, --column or --release dr4."
         )
     if not arguments.archive and (arguments.tap_url or arguments.per_cell is not None):
         raise InputError("--tap-url and --per-cell go with --archive.")
@@ -92,21 +125,19 @@ def _check_sources(arguments: argparse.Namespace) -> None:
 
 def _fit_stars(arguments: argparse.Namespace) -> "NoiseMap":
     from paired import _files
-    from paired._api.noise_fit import NamedTables
+    from paired._api.noise_fit import archive_sample
     from paired._api.noise_map import NoiseMap
 
     sources: list[Any] = _files.list_inputs(arguments.inputs) if arguments.inputs else []
     if arguments.archive:
-        from paired._archive import calibration_sample
-
-        size = {"per_cell": arguments.per_cell} if arguments.per_cell else {}
-        sample = calibration_sample(tap_url=arguments.tap_url, **size)
-        sources.append(NamedTables("the Gaia archive", sample))
+        release = read_release(arguments.release) or RELEASE
+        sources.append(archive_sample(release, arguments.tap_url, arguments.per_cell))
     return NoiseMap.fit(
         sources,
         arguments.cells,
         assume_transits=arguments.assume_transits,
         columns=arguments.columns,
+        release=arguments.release,
     )
 
 
@@ -114,7 +145,7 @@ def _show(arguments: argparse.Namespace) -> None:
     from paired._api.noise_map import resolve_noise_map
 
     _check_plot(arguments)
-    noise_map = resolve_noise_map(arguments.map)
+    noise_map = resolve_noise_map(arguments.map, read_release(arguments.release) or RELEASE)
     print(noise_map)
     _plot(noise_map, arguments)
 

@@ -165,10 +165,21 @@ def add_star_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--overwrite-columns",
         action="store_true",
-        help="replace columns of your own that have the names of ours, or that differ from DR3's",
+        help="replace columns of your own that have the names of ours, or that differ from Gaia's",
     )
     parser.add_argument("--offline", action="store_true", help="never ask the archive")
+    add_release_option(parser)
     add_service_options(parser)
+
+
+def add_release_option(parser: argparse.ArgumentParser) -> None:
+    """``--release``."""
+    parser.add_argument(
+        "--release",
+        type=str.lower,
+        choices=("dr3", "dr4"),
+        help="the Gaia release (default: as the table's own marks say, or else dr3)",
+    )
 
 
 def add_table_options(parser: argparse.ArgumentParser, *, plot: bool = True) -> None:

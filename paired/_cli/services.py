@@ -17,6 +17,7 @@ from paired._cli.options import (
     add_large_input_options,
     add_noise_options,
     add_output_options,
+    add_release_option,
     add_service_options,
     check_outputs,
     read_settings,
@@ -57,6 +58,7 @@ def add_query(commands: Commands) -> None:
     add_output_options(parser, required=False)
     add_service_options(parser)
     add_noise_options(parser)
+    add_release_option(parser)
 
 
 def _query(arguments: argparse.Namespace) -> None:
@@ -73,6 +75,7 @@ def _query(arguments: argparse.Namespace) -> None:
         method=arguments.method,
         noise_map=arguments.noise_map,
         spread=arguments.spread,
+        release=arguments.release,
     )
     result = client.query_objects(arguments.targets)
     if arguments.output:

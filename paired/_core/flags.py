@@ -20,7 +20,7 @@ class Flag(IntFlag):
     """
 
     NOT_FOUND = 1 << 0
-    """The target was not found in Gaia DR3."""
+    """The target was not found in the Gaia release."""
     NO_VELOCITY = 1 << 1
     """The velocity error or the number of transits is missing."""
     FEW_TRANSITS = 1 << 2
@@ -35,7 +35,7 @@ class Flag(IntFlag):
     """The star has more epochs or instruments, or a longer span, than an orbit is searched in."""
 
     FAINT_METHOD = 1 << 8
-    """Beyond G_RVS = 12 the error is not a sample scatter, so p is approximate."""
+    """Beyond G_RVS = 12 (DR4: 11) the error is not a sample scatter, so p is approximate."""
     THIN_MAP = 1 << 9
     """Few stars calibrate the noise map here."""
     COOL_DWARF = 1 << 10
@@ -96,6 +96,12 @@ class Flag(IntFlag):
     """Gaia published an orbit, an acceleration or eclipses for it."""
     PUBLISHED_ORBIT = 1 << 39
     """The companion's period and mass rest on the orbit that Gaia published."""
+    BINARY_MODEL = 1 << 40
+    """DR4 took its velocity or ``ruwe`` from a binary model, so that value is not scored."""
+    DOUBLE_LINED = 1 << 41
+    """Gaia saw two sets of lines: a binary, whatever its scatter."""
+    DR3_CALIBRATION = 1 << 42
+    """Its ``ruwe`` or its light's scatter is DR4's, but is set beside DR3's single stars."""
 
     @property
     def ndim(self) -> int:

@@ -43,8 +43,15 @@ class Release:
     faint_method_grvs: float  # beyond this G_RVS the error is not a sample scatter
     observing_days: float
     usual_span: float  # days: the median rv_time_duration of well-observed stars
-    noise_map: str  # the packaged map's file
+    noise_map: str  # the packaged map's file, if there is one
     source_count: int  # random_index runs from 0 to this, less one
+    # Columns go by DR3's names. These have another in this release, or are not expected in it.
+    renamed: tuple[tuple[str, str], ...] = ()
+    dropped: tuple[str, ...] = ()
+
+    def own_name(self, column: str) -> str:
+        """What this release calls one of DR3's columns."""
+        return dict(self.renamed).get(column, column)
 
     @property
     def middle(self) -> float:

@@ -10,6 +10,7 @@ from astropy import units as u
 from astropy.config import ConfigItem, ConfigNamespace
 
 from paired._core.errors import InputError
+from paired._core.gaia import RELEASE, Release
 
 if TYPE_CHECKING:
     from astropy.coordinates import SkyCoord
@@ -57,9 +58,13 @@ class Conf(ConfigNamespace):
 
     tap_url = _Item(
         "https://gea.esac.esa.int/tap-server/tap",
-        "The TAP service with Gaia DR3: a URL, or one of esa, ari, aip, noirlab, vizier.",
+        "The TAP service with Gaia: a URL, or one of esa, ari, aip, noirlab, vizier.",
     )
-    tap_table = _Item("", "The service's table of Gaia sources. Empty means its usual name.")
+    tap_table = _Item("", "The service's table of DR3's sources. Empty means its usual name.")
+    dr4_table = _Item("", "The same for DR4. Its other tables are looked for in that schema.")
+    datalink_url = _Item(
+        "https://gea.esac.esa.int/data-server/data", "The service with DR4's epoch velocities."
+    )
     simbad_url = _Item(
         "https://simbad.cds.unistra.fr/simbad/sim-tap", "The TAP service that resolves names."
     )
@@ -67,6 +72,7 @@ class Conf(ConfigNamespace):
     timeout = _Item(90.0, "Seconds to wait for any one request.")
     busy_wait = _Item(300.0, "Seconds to keep trying while a server is busy.")
     noise_map = _Item("", "Path of the default noise map. Empty means the packaged one.")
+    dr4_noise_map = _Item("", "The same for DR4. Empty means one that is fitted on first use.")
     progress = _Item(
         ["auto", "always", "never"],
         "When to show progress bars. 'auto' shows them for long jobs in a terminal or notebook.",
@@ -89,6 +95,7 @@ class TableSettings:
     tap_url: str | None = None
     radius: "Radius | None" = None
     epoch: "Epoch | None" = None
+    release: Release | None = None  # None leaves it to the table
 
 
 @dataclass(frozen=True)
@@ -101,11 +108,14 @@ class Settings(TableSettings):
     prior: "OrbitPrior | None" = None  # None for the method's own
     semiamplitude_below: float | None = DEFAULT_BELOW  # None for no semi-amplitudes
     notes: bool | None = None  # None leaves it to the table's length
+    has_default_map: bool = False  # so that another release may have its own
 
     @property
     def record(self) -> dict[str, object]:
         """What a result records of the science. The paper's method goes unnamed, as it began."""
-        named = {} if self.method == "paper" else {"method": self.method}
+        named: dict[str, str] = {} if self.method == "paper" else {"method": self.method}
+        if named or self.noise_map.release != RELEASE.name:
+            named["release"] = self.noise_map.release
         checksum = self.noise_map._checksum_for(self.method)
         return {"noise_map": checksum, "spread": self.spread, **named, **self.record_of_prior}
 

@@ -88,7 +88,7 @@ class Stars(RowForRow):
     # The user's own.
     rotation_period: Floats  # days
     vsini: Floats  # km/s
-    match_flags: Ints  # what the search for each star in Gaia left in doubt
+    match_flags: Ints  # what the search for each star left in doubt, and what Gaia says of its row
     release: Release
 
     @classmethod

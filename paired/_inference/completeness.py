@@ -191,7 +191,7 @@ def hosts_for_injection(stars: Stars, mass: Floats, settings: Settings) -> Hosts
 def with_transits(hosts: Hosts, settings: Settings, rng: np.random.Generator) -> Hosts:
     """The hosts, with what they lack of their transits drawn. The paper's come one by one."""
     given = np.where(hosts.visits >= 1, np.floor(hosts.visits), np.nan)
-    drawn = np.fmax(draw_transits(len(hosts), rng), np.minimum(given, MAX_TRANSITS))
+    drawn = np.fmax(draw_transits(len(hosts), rng, hosts.release), np.minimum(given, MAX_TRANSITS))
     visits = n = np.where(hosts.n_transits > 0, hosts.n_transits, drawn).astype(np.int64)
     if settings.method != "paper":
         visits = np.minimum(np.where(given >= 1, given, draw_visits(n, hosts.duration, rng)), n)

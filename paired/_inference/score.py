@@ -9,7 +9,7 @@ from paired._core.flags import Flag, bits
 from paired._core.gaia import CANDIDATE_PVALUE
 from paired._core.runtime import for_blocks
 from paired._core.settings import Settings
-from paired._core.stars import Evidence, Scores, Stars
+from paired._core.stars import Evidence, Scores, Stars, Verdict
 from paired._inference.evidence import missing_value_flags, weigh_all, weigh_error
 from paired._inference.probability import probability_of_binary
 from paired._inference.semiamplitude import k_percentiles
@@ -81,6 +81,10 @@ def _judged(
         scored, weighed, is_known, like_noise, rivals.pulsation, settings.prior or DEFAULT_PRIOR
     )
     jitter = like_noise.or_larger(rivals.pulsation).among(len(stars), rows)
+    if (double_lined := stars.match_flags & Flag.DOUBLE_LINED != 0).any():
+        is_sure = stars.match_flags[double_lined] & Flag.AMBIGUOUS_MATCH == 0
+        verdict[double_lined] = np.where(is_sure, Verdict.BINARY, Verdict.DOUBTFUL)
+        probability[double_lined] = 1
     return Scores(paper, evidence, peers.map_err, flags, None, verdict, probability, jitter)
 
 

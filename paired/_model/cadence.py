@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paired._core.arrays import Bools, Floats, Ints
-from paired._core.gaia import MAX_TRANSITS, MIN_TRANSITS, Release
+from paired._core.gaia import MAX_TRANSITS, MIN_TRANSITS, RELEASE, Release
 from paired._model import calibration
 
 DURATION_RANGE = (0.02, 4000.0)  # days
@@ -58,9 +58,14 @@ def transit_times(n: int, visits: Ints, duration: Floats, rng: np.random.Generat
     return np.where(np.arange(n) < visits, starts, following)
 
 
-def draw_transits(size: int, rng: np.random.Generator) -> Ints:
-    """Numbers of transits: 3 plus a negative binomial with the real mean and variance."""
-    mean, variance = calibration.MEAN_TRANSITS - MIN_TRANSITS, calibration.TRANSITS_VARIANCE
+def draw_transits(size: int, rng: np.random.Generator, release: Release = RELEASE) -> Ints:
+    """Numbers of transits: 3 plus a negative binomial with the real mean and variance.
+
+    Those are DR3's. In a longer release each star has more, in proportion.
+    """
+    longer = release.observing_days / RELEASE.observing_days
+    mean = longer * calibration.MEAN_TRANSITS - MIN_TRANSITS
+    variance = longer**2 * calibration.TRANSITS_VARIANCE
     shape, extra = mean**2 / (variance - mean), np.arange(MAX_TRANSITS - MIN_TRANSITS)
     # From its table of chances, which is several times quicker than NumPy's own sampler.
     chances = np.cumprod([1, *((extra + shape) / (extra + 1) * (1 - mean / variance))])

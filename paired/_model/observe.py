@@ -1,12 +1,13 @@
 """The forward model with noise: from stars and their orbits to what Gaia would publish."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy.special import chdtrc
 
 from paired._core.arrays import Bools, Floats, Ints
+from paired._core.epochs import Epochs
 from paired._core.gaia import MIN_TRANSITS, Release, usable_transits
 from paired._core.runtime import for_blocks
 from paired._core.stars import RowForRow, Stars
@@ -90,9 +91,16 @@ class Faults(RowForRow):
 
 
 def observe(
-    systems: Systems, light: CompanionLight, rng: np.random.Generator, faults: Faults | None = None
+    systems: Systems,
+    light: CompanionLight,
+    rng: np.random.Generator,
+    faults: Faults | None = None,
+    transits: list[Epochs] | None = None,
 ) -> Observed:
-    """Measure each system at each transit."""
+    """Measure each system at each transit.
+
+    `transits` gains those measurements, in no order, timed from the middle of each star's span.
+    """
     size = len(systems)
     spoilt = Faults(np.zeros(size, bool), *np.zeros((2, size))) if faults is None else faults
     # A generator for each block, so that the result does not depend on the number of cores.
@@ -100,7 +108,11 @@ def observe(
 
     def of_block(rows: slice) -> Observed:
         own_rng = np.random.default_rng(seeds[rows.start // _BLOCK])
-        return _observe_block(systems[rows], spoilt[rows], light, own_rng)
+        kept: list[Epochs] | None = None if transits is None else []
+        seen = _observe_block(systems[rows], spoilt[rows], light, own_rng, kept)
+        if transits is not None and kept:
+            transits.extend(replace(part, star=part.star + rows.start) for part in kept)
+        return seen
 
     return Observed.joined(for_blocks(of_block, len(systems) or 1, _BLOCK))
 
@@ -120,12 +132,18 @@ def observe_ruwe(
 
 
 def _observe_block(
-    systems: Systems, faults: Faults, light: CompanionLight, rng: np.random.Generator
+    systems: Systems,
+    faults: Faults,
+    light: CompanionLight,
+    rng: np.random.Generator,
+    kept: list[Epochs] | None,
 ) -> Observed:
     hosts, binary = systems.hosts, systems.companions.mass_ratio > 0
     size, n = len(hosts), hosts.n_transits
     of_sigma, of_epoch_error = rng.standard_normal((2, size))
     sigma = np.exp(hosts.ln_sigma + hosts.ln_sigma_err * of_sigma)
+    epoch_error = sigma * np.exp(calibration.EPOCH_SPREAD * of_epoch_error)
+    (spare_rng,) = rng.spawn(1)  # so that the summaries are the same, whether or not any is kept
     scales = systems.scales(light)
     semiamplitude = forward.relative_semiamplitude(systems.orbits) * scales.primary
 
@@ -140,9 +158,13 @@ def _observe_block(
             epochs[pulsating] += (
                 np.sqrt(2) * faults.pulsation[rows[pulsating], None] * np.sin(phases)
             )
+        if binary[rows[0]] or kept is not None:
+            visits, of_times = (
+                hosts.visits[rows].astype(np.int64),
+                rng if binary[rows[0]] else spare_rng,
+            )
+            times = transit_times(count, visits, hosts.duration[rows], of_times)
         if binary[rows[0]]:
-            visits = hosts.visits[rows].astype(np.int64)
-            times = transit_times(count, visits, hosts.duration[rows], rng)
             relative = forward.relative_velocities(systems.orbits[rows], times)
             separation, own = forward.rms_about_zero(relative), scales[rows]
             epochs += relative * own.measured(separation).astype(np.float32)[:, None]
@@ -153,10 +175,13 @@ def _observe_block(
             sizes = np.exp(rng.uniform(smallest, largest, spoilt.sum()))
             epochs[spoilt, -1] += sizes * rng.choice([-1, 1], len(sizes))
             square[rows[spoilt]] = forward.mean_square(epochs[spoilt])
+        if kept is not None:
+            star, alike = np.repeat(rows, count), np.zeros(epochs.size, np.int64)
+            measured = times.ravel(), epochs.ravel().astype(np.float64), epoch_error[star]
+            kept.append(Epochs(star, *measured, alike, alike > 0))
         velocity[rows], amplitude[rows] = forward.median_and_range(epochs)
 
     # Real outliers leave Gaia's test of constancy alone.
-    epoch_error = sigma * np.exp(calibration.EPOCH_SPREAD * of_epoch_error)
     chisq_pvalue = chdtrc(n - 1, n * sound_square / epoch_error**2)
     # The scatter against that of like stars, as a normal deviate (Wilson and Hilferty).
     variance, width = square * n / (n - 1), 2 / (9 * (n - 1))

@@ -46,6 +46,7 @@ class Record(TypedDict, total=False):
     assumed_transits: int | None
     cells: int
     cells_input: str
+    release: str  # not stated for DR3
 
 
 class FittedNoise:
@@ -63,6 +64,11 @@ class FittedNoise:
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Write the map as an HDF5 file. One that exists is kept, unless `overwrite` is true."""
         write_map(self._grid, self._record, self._own, path, overwrite=overwrite)
+
+    @property
+    def release(self) -> str:
+        """The Gaia release whose stars it is for: ``"DR3"`` or ``"DR4"``."""
+        return self._record.get("release", RELEASE.name)
 
     @cached_property
     def checksum(self) -> str:
@@ -189,7 +195,7 @@ def origin(record: Record) -> str:
 def describe(noise_map: FittedNoise) -> str:
     """The text of ``paired noise show``."""
     grid, record, own = noise_map._grid, noise_map._record, noise_map._own or OwnNoise()
-    lines = [f"Noise map {origin(record)}"]
+    lines = [f"Noise map {origin(record)}", f"For Gaia {noise_map.release}"]
     if "assumed_stars" in record:
         lines.append(
             f"{record['assumed_transits']} transits assumed for {record['assumed_stars']:,} stars"
@@ -227,7 +233,7 @@ def _entry(sigma: float, flags: int) -> str:
 
 
 FORMAT_NAME = "paired noise map"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _MOST_BYTES = 500_000_000  # a fitted map takes about a thousandth of this
 _PYTABLES_LOCK = threading.Lock()  # PyTables is not thread-safe
@@ -251,8 +257,9 @@ def _file_image(grid: Grid, record: Record, own: OwnNoise | None) -> bytes:
     with _PYTABLES_LOCK, tables.open_file(FORMAT_NAME, "w", **in_memory) as file:
         attributes = file.root._v_attrs
         attributes.format = FORMAT_NAME
-        # A grid alone is all of version 1, and so stays open to older releases.
-        attributes.format_version = 1 if own is None else FORMAT_VERSION
+        # The oldest version that holds it all, so that older releases open what they can. They
+        # would take any map for DR3's.
+        attributes.format_version = 1 if own is None else 3 if "release" in record else 2
         attributes.checksum = _checksum(grid, own)
         # An array, since an attribute cannot hold the names of thousands of input files.
         text = np.frombuffer(json.dumps(record).encode("ascii"), np.uint8)

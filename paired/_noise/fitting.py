@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from paired._core import __version__
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError, warn
-from paired._core.gaia import MIN_TRANSITS
+from paired._core.gaia import MIN_TRANSITS, RELEASE, Release
 from paired._core.runtime import progress_bar
 from paired._core.stars import Stars
 from paired._noise import cells
@@ -86,12 +86,23 @@ class KnownCells:
 
 
 def fit_map(
-    chunks: Iterable[tuple[str, Stars]], known: KnownCells, assume_transits: int | None
+    chunks: Iterable[tuple[str, Stars]],
+    known: KnownCells,
+    assume_transits: int | None,
+    release: Release | None = None,
 ) -> tuple[Grid, Record, OwnNoise]:
-    """Fit a map to stars that come a chunk at a time, each with the name of its source."""
+    """Fit a map to stars that come a chunk at a time, each with the name of its source.
+
+    They must all be of one release, which by default is that of the first.
+    """
     tally, draw, names = Tally(assume_transits), Draw(), {}
     with progress_bar(None, "Reading") as bar:
         for name, stars in chunks:
+            if stars.release != (release := release or stars.release):
+                raise InputError(
+                    f"A map is of one release, but {name} has stars of Gaia {stars.release.name}, "
+                    f"beside others of {release.name}."
+                )
             names[name] = True
             draw.add(stars, tally.add(stars))
             bar.update(len(stars))
@@ -108,7 +119,9 @@ def fit_map(
         record |= {"assumed_stars": tally.assumed, "assumed_transits": assume_transits}
     if len(known.stars):
         record |= {"cells": len(known.stars), "cells_input": known.name}
-    return grid, record, _fit_own_noise(draw.stars(), grid, assume_transits)
+    if (release := release or RELEASE) != RELEASE:
+        record["release"] = release.name
+    return grid, record, _fit_own_noise(draw.stars(release), grid, assume_transits)
 
 
 def _check_enough(tally: Tally, cell_count: int) -> None:
@@ -250,10 +263,10 @@ class Draw:
                 offered = getattr(stars, name)[rows].astype(np.float32)
                 self._values[name] = np.append(kept, offered)[order]
 
-    def stars(self) -> Stars:
+    def stars(self, release: Release = RELEASE) -> Stars:
         """The stars drawn, in no order that means anything."""
         values = {name: kept.astype(np.float64) for name, kept in self._values.items()}
-        return Stars.of(len(self._keys), values)
+        return Stars.of(len(self._keys), values, release)
 
 
 def _fit_own_noise(stars: Stars, grid: Grid, assume_transits: int | None) -> OwnNoise:

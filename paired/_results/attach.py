@@ -106,10 +106,10 @@ def result_column(
     return column
 
 
-def flags_column(flags: np.ndarray, method: Method = "all") -> Column:
-    """The ``paired_flags`` column. The paper's method sets no bit beyond 30, and keeps its type."""
+def flags_column(flags: np.ndarray, method: Method = "all", release: str = "DR3") -> Column:
+    """The ``paired_flags`` column. On DR3 the paper's method sets no bit beyond 30: it is int32."""
     return Column(
-        flags.astype(np.int32 if method == "paper" else np.int64, copy=False),
+        flags.astype(np.int32 if (method, release) == ("paper", "DR3") else np.int64, copy=False),
         description="Why a value is missing or deserves caution: the bits of paired.Flag",
         meta={"ucd": "meta.code.qual"},
         copy=False,

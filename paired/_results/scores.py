@@ -51,7 +51,7 @@ MOST_NOTED_ROWS = 100_000
 
 _VERDICTS = np.array([verdict.name.lower() for verdict in Verdict])
 _NOTES = {
-    "NOT_FOUND": "not found in Gaia DR3",
+    "NOT_FOUND": "not found in Gaia",
     "NO_VELOCITY": "no velocity error or count of transits",
     "FEW_TRANSITS": "fewer than 3 transits",
     "NO_PHOTOMETRY": "no colour or magnitude",
@@ -78,6 +78,9 @@ _NOTES = {
     "ACTIVITY_UNTESTED": "not tested for activity or pulsation",
     "OUTLIERS_UNTESTED": "not tested for outlier transits",
     "PUBLISHED_ORBIT": "companion from Gaia's published orbit",
+    "BINARY_MODEL": "values from Gaia's binary model are left out",
+    "DOUBLE_LINED": "double-lined",
+    "DR3_CALIBRATION": "ruwe and light are judged by DR3's noise",
     "NON_SINGLE_STAR": "non-single star in Gaia",
 }
 """The words for those flags whose names do not say enough."""
@@ -105,7 +108,10 @@ def attach_scores(table: Table, scores: Scores, settings: Settings) -> Table:
     earlier_semiamplitudes = earlier_columns(table, SEMIAMPLITUDES_STEP)
     result = attach(
         table,
-        {**columns, FLAGS_COLUMN: flags_column(scores.flags, settings.method)},
+        {
+            **columns,
+            FLAGS_COLUMN: flags_column(scores.flags, settings.method, scores.paper.release.name),
+        },
         step=PVALUES_STEP,
         settings={**settings.record, **chosen},
         overwrite=settings.overwrite_columns,
@@ -173,7 +179,10 @@ def _attach_semiamplitudes(
     }
     return attach(
         table,
-        {**columns, FLAGS_COLUMN: flags_column(scores.flags, settings.method)},
+        {
+            **columns,
+            FLAGS_COLUMN: flags_column(scores.flags, settings.method, scores.paper.release.name),
+        },
         step=SEMIAMPLITUDES_STEP,
         settings={"below": settings.semiamplitude_below, **settings.record_of_prior},
         ours=earlier,
@@ -215,7 +224,8 @@ def read_findings(table: Table) -> Findings:
     doubtful = np.zeros(len(table), bool)
     if VERDICT_COLUMN in table.colnames:
         doubtful = has_verdict(table, Verdict.DOUBTFUL)
-    return Findings(p, (p < CANDIDATE_PVALUE) & ~doubtful, doubtful)
+    binary = (p < CANDIDATE_PVALUE) | (read_flags(table) & Flag.DOUBLE_LINED != 0)
+    return Findings(p, binary & ~doubtful, doubtful)
 
 
 def has_pvalues(table: Table) -> bool:

@@ -7,8 +7,9 @@ from textwrap import fill
 import numpy as np
 from astropy.table import Table
 
+from paired._core import dr4
 from paired._core.flags import Flag
-from paired._core.gaia import CANDIDATE_PVALUE
+from paired._core.gaia import CANDIDATE_PVALUE, RELEASE
 from paired._core.stars import Verdict
 from paired._results.scores import VERDICT_COLUMN, has_verdict, pvalue_column
 from paired._tables.record import (
@@ -18,8 +19,9 @@ from paired._tables.record import (
     read_flags,
     read_provenance,
     read_result,
+    release_of,
 )
-from paired._tables.schema import HELPFUL_COLUMNS, REQUIRED_COLUMNS, SCORED_COLUMNS
+from paired._tables.schema import DR4_COLUMNS, HELPFUL_COLUMNS, REQUIRED_COLUMNS, SCORED_COLUMNS
 from paired._tables.values import read_numbers
 from paired._tables.view import GaiaView
 
@@ -30,6 +32,8 @@ _GAINS = {
     "vbroad": "allow for fast rotation",
     "rv_template_teff": "tell reddened hot stars from cool ones",
     "parallax": "tell dwarfs from giants",
+    dr4.VELOCITY_ORIGIN: "set aside the values of Gaia's binary models, which are no scatter",
+    dr4.ASSUMED_SB2: "find double-lined binaries",
 }
 """What each of Gaia's columns would do for a table that lacks it."""
 
@@ -47,6 +51,7 @@ class Summary:
     verdicts: dict[str, int] = field(default_factory=dict)  # empty by the paper's method
     lacking: list[str] = field(default_factory=list)  # columns that would sharpen the verdict
     used: list[str] = field(default_factory=list)  # the columns that were taken for Gaia's
+    release: str = ""
 
     @classmethod
     def of(cls, table: Table) -> "Summary":
@@ -60,17 +65,18 @@ class Summary:
             candidates=int(np.count_nonzero(p < CANDIDATE_PVALUE)),
             flags={str(flag.name): int(np.count_nonzero(flags & flag.value)) for flag in present},
             used=_used(table),
+            release=release_of(table).name,
         )
         if VERDICT_COLUMN in table.colnames:
-            binary, doubtful = (
+            binary, doubtful, quiet = (
                 int(np.count_nonzero(has_verdict(table, each)))
-                for each in (Verdict.BINARY, Verdict.DOUBTFUL)
+                for each in (Verdict.BINARY, Verdict.DOUBTFUL, Verdict.QUIET)
             )
-            quiet = summary.scored - binary - doubtful
             summary = replace(summary, candidates=binary + doubtful)
             summary.verdicts.update(binary=binary, doubtful=doubtful, quiet=quiet)
             view = GaiaView(table, read_provenance(table).get(PVALUES_STEP, {}).get("chosen"))
-            summary.lacking.extend(view.absent(_GAINS))
+            gains = (name for name in _GAINS if view.release != RELEASE or name not in DR4_COLUMNS)
+            summary.lacking.extend(view.fetchable(gains))
             if own := view.name_of(_MULTI_PEAK):
                 summary.used.append(own if own == _MULTI_PEAK else f"{_MULTI_PEAK}={own}")
         return summary
@@ -86,6 +92,7 @@ class Summary:
             dict(verdicts),
             [name for name in _GAINS if name in (*self.lacking, *other.lacking)],
             list(dict.fromkeys(self.used + other.used)),
+            self.release or other.release,
         )
 
     def __str__(self) -> str:
@@ -110,7 +117,8 @@ class Summary:
         width = len(f"{self.rows:,}")
         text = "\n".join(f"{count:>{width},} {label}" for count, label in lines)
         if self.used:
-            used = f"Gaia DR3's values were read from: {', '.join(self.used)}"
+            release = self.release or RELEASE.name
+            used = f"Gaia {release}'s values were read from: {', '.join(self.used)}"
             text += "\n" + fill(used, 100, subsequent_indent="  ", break_on_hyphens=False)
         if not self.lacking:
             return text

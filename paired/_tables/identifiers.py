@@ -9,9 +9,10 @@ from astropy.table import Table
 
 from paired._core.arrays import Ints
 from paired._core.errors import InputError
+from paired._core.gaia import RELEASE, Release
 from paired._core.settings import Choices
 from paired._tables.layout import Layout, read_layout
-from paired._tables.record import GAIA_STEP, MATCHED_ID, own_columns
+from paired._tables.record import GAIA_STEP, MATCHED_ID, own_columns, recorded_release
 from paired._tables.releases import described_release, release_in_name
 from paired._tables.schema import chosen_column, plain_name, read_heading
 from paired._tables.values import ColumnLike, cell_text, description_of, split_mask
@@ -164,14 +165,26 @@ class Identifiers:
         """Whether any cell names a star otherwise than by its DR3 id."""
         return bool(self.dr2.any() or self.dr4.any() or self.names.any())
 
+    def of_release(self, release: Release) -> tuple[Ints, Ints]:
+        """The ids in DR3 or DR4, and those in the other of the two."""
+        return (self.dr3, self.dr4) if f"Gaia {release.name}" == DR3 else (self.dr4, self.dr3)
 
-def read_source_ids(table: Table, choices: Choices | None = None) -> np.ma.MaskedArray | None:
-    """Exact DR3 ids, masked where a row has none; None if no column holds DR3 ids."""
+    def is_all_of(self, release: Release) -> bool:
+        """Whether no cell names a star otherwise than by its id in this release."""
+        return not (self.dr2.any() or self.of_release(release)[1].any() or self.names.any())
+
+
+def read_source_ids(
+    table: Table, choices: Choices | None = None, release: Release = RELEASE
+) -> np.ma.MaskedArray | None:
+    """Exact ids of a release, masked where a row has none; None if no column holds such ids."""
+    wanted = f"Gaia {release.name}"
     for name, catalogue in identifier_columns(table, choices):
-        if catalogue in (DR3, None):
+        if catalogue in (wanted, None):
             cells = parse_identifiers(table[name], name, catalogue)
-            if cells.dr3.any() or (catalogue == DR3 and not cells.has_others):
-                return np.ma.MaskedArray(cells.dr3, mask=cells.dr3 == 0)
+            ids = cells.of_release(release)[0]
+            if ids.any() or (catalogue == wanted and cells.is_all_of(release)):
+                return np.ma.MaskedArray(ids, mask=ids == 0)
     return None
 
 
@@ -260,8 +273,10 @@ def _release_of_ids(
     table: Table, layout: Layout, name: str, catalogue: str | None, *, is_chosen: bool
 ) -> str | None:
     """The catalogue of a column's bare numbers, once the rest of the table has had its say."""
-    if catalogue not in (DR3, None) or name in (MATCHED_ID, *own_columns(table, GAIA_STEP)):
+    if catalogue not in (DR3, None):
         return catalogue
+    if name in (MATCHED_ID, *own_columns(table, GAIA_STEP)):
+        return DR4 if catalogue and recorded_release(table) == "DR4" else catalogue
     origin = layout.origin
     if is_chosen and origin and not (origin.is_firm and origin.release == "DR4"):
         origin = None

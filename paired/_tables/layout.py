@@ -1,8 +1,10 @@
-"""Which of a table's columns are Gaia DR3's: decided once, from all that the table shows.
+"""Which of a table's columns are Gaia's, and of which release: decided once, from all it shows.
 
 ``e_RV``, ``o_RV`` and ``gmag`` are ordinary labels in any journal's table, so a name only makes a
 column a candidate. Each candidate is then ranked, or ruled out, and the best one may still be in
 doubt. Doubts and ties are left for DR3 itself to settle, or for the user.
+
+"DR3" here stands for the release whose values are wanted, which is DR4 in a table of DR4's.
 """
 
 import re
@@ -17,19 +19,22 @@ import numpy as np
 from astropy.table import Table
 
 from paired._core.arrays import Floats
+from paired._core.dr4 import RELEASES
 from paired._core.errors import InputError
+from paired._core.gaia import RELEASE, Release
 from paired._core.settings import Choices
 from paired._tables import releases
 from paired._tables.record import (
-    DR3_PREFIX,
     FLAGS_COLUMN,
     GAIA_STEP,
     PROVENANCE_KEY,
     PVALUES_STEP,
     SIMULATION_STEP,
     STEPS,
+    fetched_name,
     own_columns,
     read_provenance,
+    recorded_release,
 )
 from paired._tables.releases import DR2, DR3, DR4, EDR3, Origin
 from paired._tables.schema import (
@@ -133,6 +138,8 @@ class Layout(Mapping[str, str | None]):
 
     choices: dict[str, str | None]
     shape: tuple[object, ...]
+    release: Release = RELEASE  # whose values are wanted
+    asked: Release | None = None  # the user's word on that
     # Each by Gaia's name for the column:
     names: dict[str, str] = field(default_factory=dict)
     doubts: dict[str, str] = field(default_factory=dict)  # why that column may not be DR3's
@@ -159,7 +166,8 @@ class Layout(Mapping[str, str | None]):
     def other_release(self) -> Origin | None:
         """What shows that the table's velocities are not DR3's."""
         is_outweighed = self.origin and not self.origin.is_firm and self.get(ERROR)
-        return None if self.says_dr3 or is_outweighed else self.origin
+        is_wanted = self.origin and self.origin.release == self.release.name
+        return None if self.says_dr3 or is_outweighed or is_wanted else self.origin
 
     @property
     def unsure(self) -> dict[str, list[str]]:
@@ -198,31 +206,44 @@ class Layout(Mapping[str, str | None]):
 
     def for_rows(self, rows: Table) -> "Layout":
         """The layout for more rows of the same table. They may have been stacked on from DR2."""
-        if self.origin is not None:
+        if self.origin is not None and self.origin.release != self.release.name:
             return self
         marks = releases.find_marks(rows)
+        if self.release != RELEASE:
+            origin = releases.find_dr3_origin(rows, marks, is_dr4=True)
+            return replace(self, origin=origin) if origin else self
         origin = releases.find_origin(rows, marks, (), has_dr3_values=self.has_dr3_values)
         return replace(self, origin=origin) if origin and origin.is_firm else self
 
 
-def read_layout(table: Table, choices: Choices | None = None) -> Layout:
-    """The table's layout, which `choices` may be already."""
+def read_layout(
+    table: Table, choices: Choices | None = None, release: Release | None = None
+) -> Layout:
+    """The table's layout, which `choices` may be already. Its marks decide a `release` of None."""
     shape = (*table.colnames, str(table.meta.get(PROVENANCE_KEY)))
-    if isinstance(choices, Layout) and choices.shape == shape:
-        return choices
-    return _Judge(table, dict(choices or {})).decide(shape)
+    if isinstance(choices, Layout):
+        release = release or choices.asked
+        if choices.shape == shape and release in (choices.asked, choices.release):
+            return choices
+    layout = _Judge(table, dict(choices or {}), release or RELEASE).decide(shape)
+    if release is None and (other := layout.other_release) and other.release in RELEASES:
+        layout = _Judge(table, layout.choices, RELEASES[other.release]).decide(shape)
+    return replace(layout, asked=release)
 
 
 class _Judge:
     """The evidence in one table."""
 
-    def __init__(self, table: Table, choices: dict[str, str | None]) -> None:
-        self.table, self.choices = table, choices
+    def __init__(self, table: Table, choices: dict[str, str | None], release: Release) -> None:
+        self.table, self.choices, self.release = table, choices, release
+        self.wanted = release.name
         record = read_provenance(table)
-        self.was_compared = GAIA_STEP in record
-        self.fetched = set(own_columns(table, GAIA_STEP))
+        is_of_release = recorded_release(table) in (None, self.wanted)
+        self.was_compared = GAIA_STEP in record and is_of_release
+        self.fetched = set(own_columns(table, GAIA_STEP) if is_of_release else ())
         self.simulated = own_columns(table, SIMULATION_STEP)
-        self.checked: dict[str, str] = record.get(PVALUES_STEP, {}).get("checked", {})
+        scored = record.get(PVALUES_STEP, {})
+        self.checked: dict[str, str] = scored.get("checked", {}) if is_of_release else {}
         self.chosen_before: Choices = record.get(PVALUES_STEP, {}).get("chosen", {})
         self.marks = releases.find_marks(table)
         self.header = releases.header_lines(table)
@@ -239,17 +260,34 @@ class _Judge:
         self.origin = releases.find_origin(
             table, self.marks, speaking, has_dr3_values=self.has_dr3_values
         )
-        if self.origin and self.fetched and not self.was_compared:
+        if self.wanted != DR3:
+            self.origin = self._origin_beside_dr4()
+        is_other = self.origin and self.origin.release != self.wanted
+        if is_other and self.fetched and not self.was_compared:
             # Our result as CSV, where DR3's values may have replaced the other release's in place.
             values = set(GAIA_COLUMNS).difference(("source_id", *_PLACE, *BANDS))
-            self.fetched |= {name for name in values if DR3_PREFIX + name not in table.columns}
+            self.fetched |= {
+                name for name in values if fetched_name(name, release) not in table.columns
+            }
         self.candidates = {
             gaia_name: sorted(starmap(self._candidate, headings.items()), key=attrgetter("rank"))
             for gaia_name, headings in self.headings.items()
         }
         has_dr3_errors = any(one.rank <= Rank.SAID_DR3 for one in self.candidates[ERROR])
-        if has_dr3_errors and self.origin and self.origin.release == DR4:
-            self._rule_out_unmarked()
+        if has_dr3_errors and is_other and self.origin and self.origin.release in RELEASES:
+            self._rule_out_unmarked(self.origin.release)
+
+    def _origin_beside_dr4(self) -> Origin | None:
+        """Unless a table says otherwise, its own velocity errors are of the release asked for."""
+        if self.origin and self.origin.release != DR4:
+            return self.origin
+        if found := releases.find_dr3_origin(self.table, self.marks, is_dr4=bool(self.origin)):
+            return found
+        told = {self._release_of(name) for name in self.headings[ERROR]}
+        if {None, DR4} <= told:
+            return Origin(DR3, "it has errors that are called DR4's, and others")
+        is_own = None in told and not self.origin
+        return Origin(DR4, "release= says so") if is_own else self.origin
 
     def decide(self, shape: tuple[object, ...]) -> Layout:
         best = {gaia_name: self._best(gaia_name) for gaia_name in GAIA_COLUMNS}
@@ -271,6 +309,7 @@ class _Judge:
         return Layout(
             self.choices,
             shape,
+            self.release,
             names={gaia_name: candidate.name for gaia_name, candidate in won.items()},
             doubts={gaia_name: doubt for gaia_name, doubt in doubts.items() if doubt},
             rivals={key: self._by_likelihood(tie, won) for key, tie in best.items() if tie[1:]},
@@ -327,11 +366,14 @@ class _Judge:
         # "The zero point of DR3's parallax" does not make parallax_zp the parallax.
         is_meant = _has_known_affix(heading) or heading.affix in {m.affix for m in self.marks}
         is_compiled = _COMPILED.search(description_of(self.table[name])) and not heading.affix
-        if release == DR3 and is_compiled:
+        if release == self.wanted and is_compiled:
             return Candidate(name, heading, rank)
-        if release == DR3 and (is_meant or (is_velocity and not releases.release_in_name(name))):
+        if release == self.wanted and (
+            is_meant or (is_velocity and not releases.release_in_name(name))
+        ):
             return Candidate(name, heading, Rank.SAID_DR3)
-        if release in (None, DR3) or (release == EDR3 and not is_velocity):
+        is_early = release == EDR3 and self.wanted == DR3 and not is_velocity
+        if release in (None, self.wanted) or is_early:
             return Candidate(name, heading, rank)
         if gaia_name in _PLACE:
             return Candidate(name, heading, Rank.LOOSE_LABEL)
@@ -359,11 +401,11 @@ class _Judge:
         is_join = len({affix for affix, _ in sides}) > 1 and len({one for _, one in sides}) > 1
         return (EDR3 if EDR3 in beside else min(beside)) if beside and is_join else None
 
-    def _rule_out_unmarked(self) -> None:
-        """Where DR3's values are marked as such in a table from DR4, the rest are DR4's."""
+    def _rule_out_unmarked(self, other: str) -> None:
+        """Where one release's values are marked in a table of the `other`, the rest are its own."""
         for gaia_name in set(GAIA_COLUMNS).difference(("source_id", *_PLACE)):
             self.candidates[gaia_name] = [
-                replace(one, objection=f"Column {one.name!r} is Gaia DR4's.")
+                replace(one, objection=f"Column {one.name!r} is Gaia {other}'s.")
                 if one.rank > Rank.SAID_DR3
                 else one
                 for one in self.candidates[gaia_name]
@@ -373,11 +415,11 @@ class _Judge:
         """The table's origin, and whether the velocity errors are DR3's all the same."""
         with suppress(InputError):
             if name := chosen_column(self.table.colnames, ERROR, self.choices.get(ERROR)):
-                told = DR3 if name in self.fetched else self._release_of(name)
-                if told in (DR2, EDR3, DR4):
+                told = self.wanted if name in self.fetched else self._release_of(name)
+                if told in (DR2, EDR3, DR3, DR4) and told != self.wanted:
                     release = DR2 if told == EDR3 else str(told)
                     return Origin(release, f"its column {name!r} holds {release}'s errors"), False
-                return self.origin, told == DR3
+                return self.origin, told == self.wanted
         return self.origin, won is not None and won.rank <= Rank.SAID_DR3
 
     def _objection(self, name: str, heading: Heading, rank: Rank) -> str:
@@ -477,7 +519,7 @@ class _Judge:
         if was_fetched and any(won[key].name == key for key in _ONLY_GAIAS):
             return ""
         why = self._reason_to_doubt(one, won)
-        return why and f"Column {one.name!r} may not be Gaia DR3's {gaia_name}: {why}."
+        return why and f"Column {one.name!r} may not be Gaia {self.wanted}'s {gaia_name}: {why}."
 
     def _reason_to_doubt(self, one: Candidate, won: dict[str, Candidate]) -> str:
         gaia_name, column = one.heading.gaia_name, self.table[one.name]
@@ -485,7 +527,7 @@ class _Judge:
         for other in self.candidates[gaia_name] if is_scatter or one.rank >= Rank.LABEL else ():
             if other.is_stray and not other.objection and not self._agree(one, other):
                 return f"{other.name!r} could be that too"
-        if is_scatter:
+        if is_scatter and self.wanted == DR3:
             if self.origin and ERROR in won and won[ERROR].rank <= Rank.SAID_DR3:
                 return f"the rest of the table is from {self.origin}"
             told = {mark.release for mark in self.marks if mark.kind != "ref_epoch"}

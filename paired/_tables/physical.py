@@ -228,9 +228,9 @@ def make_rng(seed: int | np.random.Generator | None) -> np.random.Generator:
 
 
 def exact_ids(gaia: GaiaView) -> np.ma.MaskedArray | None:
-    """The table's DR3 ids, if it has any that can be trusted."""
+    """The table's ids in its release, if it has any that can be trusted."""
     try:
-        return read_source_ids(gaia.table, gaia.choices)
+        return read_source_ids(gaia.table, gaia.choices, gaia.release)
     except LostDigitsError:
         return None
 

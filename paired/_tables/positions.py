@@ -14,7 +14,7 @@ from astropy.table import MaskedColumn, Table
 
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
-from paired._core.gaia import RELEASE
+from paired._core.gaia import RELEASE, Release
 from paired._core.settings import Choices
 from paired._tables.layout import HEAD_ROWS, SAME_PLACE
 from paired._tables.releases import EPOCHS, described_epoch
@@ -309,11 +309,13 @@ def unit_vectors(ra: Floats, dec: Floats) -> Floats:
     return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
 
 
-def separation_from_star(ra: Floats, dec: Floats, epoch: Floats, star: np.ndarray) -> Floats:
+def separation_from_star(
+    ra: Floats, dec: Floats, epoch: Floats, star: np.ndarray, release: Release = RELEASE
+) -> Floats:
     """Degrees from each position to where its star was at `epoch`.
 
     `star` has Gaia's ``ra``, ``dec``, ``pmra`` and ``pmdec``; without a proper motion it stands
-    still. Where `epoch` is NaN, the star's closest approach within `UNSTATED_EPOCHS` counts.
+    still. Where `epoch` is NaN, the star's closest approach between 2000 and Gaia's epoch counts.
     """
     target, start = unit_vectors(ra, dec), unit_vectors(star["ra"], star["dec"])
     east = unit_vectors(star["ra"] + 90, np.zeros(len(start)))
@@ -321,16 +323,17 @@ def separation_from_star(ra: Floats, dec: Floats, epoch: Floats, star: np.ndarra
     velocity = (pmra * east + pmdec * np.cross(start, east)) * _RADIANS_IN_MAS
 
     speed_squared = np.maximum(np.square(velocity).sum(axis=1), np.finfo(float).tiny)
-    closest = RELEASE.epoch + ((target - start) * velocity).sum(axis=1) / speed_squared
-    years = np.where(np.isnan(epoch), closest.clip(*UNSTATED_EPOCHS), epoch) - RELEASE.epoch
+    closest = release.epoch + ((target - start) * velocity).sum(axis=1) / speed_squared
+    years = np.where(np.isnan(epoch), closest.clip(UNSTATED_EPOCHS[0], release.epoch), epoch)
+    years -= release.epoch
     moved = start + velocity * years[:, None]
     sine = np.linalg.norm(np.cross(target, moved), axis=1)
     return np.degrees(np.arctan2(sine, (target * moved).sum(axis=1)))
 
 
-def years_to_move(epoch: Floats) -> Floats:
+def years_to_move(epoch: Floats, release: Release = RELEASE) -> Floats:
     """The longest time that may lie between each position and Gaia's."""
-    return np.abs(np.where(np.isnan(epoch), UNSTATED_EPOCHS[0], epoch) - RELEASE.epoch)
+    return np.abs(np.where(np.isnan(epoch), UNSTATED_EPOCHS[0], epoch) - release.epoch)
 
 
 def read_radius(radius: object, *, bare_unit: str | None = None, most: str = "180 deg") -> float:

@@ -10,8 +10,10 @@ import numpy as np
 from astropy.table import Table
 
 from paired._core.arrays import Floats, Ints
+from paired._core.dr4 import DR4, RELEASES
 from paired._core.errors import InputError, warn
-from paired._tables.schema import EPOCH_SUMMARIES, GAIA_COLUMNS
+from paired._core.gaia import RELEASE, Release
+from paired._tables.schema import DR4_COLUMNS, EPOCH_SUMMARIES, GAIA_COLUMNS
 from paired._tables.values import read_numbers, split_mask
 
 # One short key with one string: the only shape of meta that FITS and HDF5 keep unchanged.
@@ -30,10 +32,7 @@ PUBLISHED_STEP = "nss"
 ORBITS_STEP = "orbits"
 
 MATCHED_ID = "matched_source_id"
-"""Where a look-up puts the DR3 id if the table's own ``source_id`` holds something else."""
-
-DR3_PREFIX = "dr3_"
-"""What a fetched column's name begins with if the table has one of that name that must stay."""
+"""Where a look-up puts the id if the table's own ``source_id`` holds something else."""
 
 _MATCH_COLUMNS = (MATCHED_ID, "match_separation", "rival_source_id")
 
@@ -99,6 +98,7 @@ STEPS = {
             "radial_velocity_error",
             "rv_method_used",
             *EPOCH_SUMMARIES,
+            *DR4_COLUMNS,
             "ruwe",
             "true_outlier",
             "true_jitter",
@@ -152,6 +152,30 @@ def read_provenance(table: Table) -> dict[str, Any]:
     return record
 
 
+def recorded_release(table: Table) -> str | None:
+    """The release whose values were fetched into the table, or else simulated or scored in it."""
+    record = read_provenance(table)
+    if GAIA_STEP not in record and (fetched := own_columns(table, GAIA_STEP)):
+        is_dr4 = any(_unprefixed(name) in DR4_COLUMNS for name in fetched)
+        return (DR4 if is_dr4 else RELEASE).name
+    steps = (record.get(step, {}) for step in (GAIA_STEP, SIMULATION_STEP, PVALUES_STEP))
+    return next((step["release"] for step in steps if "release" in step), None)
+
+
+def release_of(table: Table) -> Release:
+    """The release that a result is of."""
+    return RELEASES.get(recorded_release(table) or "", RELEASE)
+
+
+def fetched_name(name: str, release: Release) -> str:
+    """What a fetched column is called if the table has one of its name that must stay."""
+    return f"{release.name.lower()}_{name}"
+
+
+def _unprefixed(name: str) -> str:
+    return name.removeprefix("dr3_").removeprefix("dr4_")
+
+
 def own_columns(table: Table, step: str) -> list[str]:
     """The columns that an earlier run of `step` added, and that are still there."""
     record, names = read_provenance(table), table.colnames
@@ -175,8 +199,8 @@ def _with_fetched(names: list[str], match_columns: list[str]) -> list[str]:
     """What was fetched has Gaia's names, as a user's columns may, but follows the match's."""
     first, last = (names.index(match_columns[at]) for at in (0, -1))
     has_id = first > 0 and names[first - 1] == "source_id" and names[first] != MATCHED_ID
-    ours = (*GAIA_COLUMNS, FLAGS_COLUMN)
-    after = takewhile(lambda name: name.removeprefix(DR3_PREFIX) in ours, names[last + 1 :])
+    ours = (*GAIA_COLUMNS, *DR4_COLUMNS, *dict(DR4.renamed).values(), FLAGS_COLUMN)
+    after = takewhile(lambda name: _unprefixed(name) in ours, names[last + 1 :])
     return ["source_id"] * has_id + match_columns + list(after)
 
 

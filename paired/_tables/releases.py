@@ -2,14 +2,18 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from astropy.table import Table
 
-from paired._tables.record import PROVENANCE_KEY
-from paired._tables.schema import plain_name
-from paired._tables.values import cell_text, description_of, holds_text, split_mask
+from paired._core import dr4
+from paired._core.errors import InputError
+from paired._core.gaia import RELEASE
+from paired._tables.record import PROVENANCE_KEY, recorded_release
+from paired._tables.schema import plain_name, read_heading
+from paired._tables.values import cell_text, description_of, holds_text, read_numbers, split_mask
 
 DR2, EDR3, DR3, DR4 = "DR2", "EDR3", "DR3", "DR4"
 SAME_IDS = frozenset({EDR3, DR3})
@@ -31,25 +35,7 @@ _OWN_COLUMNS = {
         "astrometric_weight_al",
         "mean_varpi_factor_al",
     },
-    # From the draft data model of June 2026.
-    DR4: {
-        *(f"{of}_origin" for of in ("radial_velocity", "vbroad", "astrometry", "g_photometry")),
-        *(f"{of}_origin" for of in ("colour", "ap", "extinction")),
-        *(f"{of}_invalid_reason" for of in ("rv", "vbroad", "grvs_mag")),
-        "external_apparent_grvs",
-        "fraction_double_lined",
-        "fraction_emission_lines",
-        "has_epoch_rvs",
-        "has_systemic_rv",
-        "ipd_frac_high_gof",
-        "rv_assumed_sb2",
-        "rv_single_outlier_probability",
-        "rv_used_in_astrometry",
-        "tentative_parallax_bias",
-        "unreliable_astrometry",
-        "unreliable_g_photometry",
-        "winning_source_id_astro",
-    },
+    DR4: dr4.TELLING_COLUMNS,
 }
 _VIZIER_DR2_LABELS = {"Source", "Dup", "Rad", "Lum"}
 # The labels of I/355/gaiadr3, some by their beginnings, and what VizieR and X-Match add.
@@ -88,12 +74,13 @@ _HOLDS_IDS = re.compile(
     r"(?:[_()]|gaia|g?e?dr\d|source|id|name|designation|identifier|target|star|main|matched|[\dxy])+"
 )
 _CELLS_READ = 1000
+_BEYOND_DR3 = 1.02 * RELEASE.observing_days
 _HEADER_LINES = 2000
 
 
 @dataclass(frozen=True)
 class Origin:
-    """A release other than DR3 that a table is from, and what shows that."""
+    """A release that a table is from, and what shows that."""
 
     release: str
     reason: str
@@ -292,9 +279,47 @@ def _firm_origin(table: Table, marks: list[Mark], release: str) -> Origin | None
         for name in table.colnames
         if plain_name(name) in _OWN_COLUMNS[release]
     ]
+    if release == DR4 and recorded_release(table) == DR4:
+        reasons.append("its record says so")
+    if release == DR4 and (name := _span_beyond_dr3(table)):
+        reasons.append(f"its {name} is longer than DR3 lasted")
     if release == DR2 and _VIZIER_DR2_LABELS.issubset(table.colnames):
         reasons.append("it has the columns Dup, Rad and Lum of VizieR's DR2")
     return Origin(release, reasons[0]) if reasons else None
+
+
+def _span_beyond_dr3(table: Table) -> str | None:
+    """The column of spans, if most of them are too long for DR3 and right for DR4."""
+    for name in table.colnames:
+        heading = read_heading(name)
+        if heading and heading.gaia_name == "rv_time_duration" and not heading.affix:
+            with suppress(InputError):
+                days = read_numbers(table[name], name, "d")
+                days = days[(days > 0) & (days < 1.02 * dr4.DR4.observing_days)]
+                if np.count_nonzero(days > _BEYOND_DR3) > len(days) / 2:
+                    return name
+    return None
+
+
+def find_dr3_origin(table: Table, marks: list[Mark], *, is_dr4: bool) -> Origin | None:
+    """What shows a table to be DR3's, where DR4's values are wanted.
+
+    If it `is_dr4` by other signs, only its own cells can outweigh those.
+    """
+    own = (mark for mark in marks if mark.kind in ("designation", "ref_epoch") and not mark.affix)
+    if mark := next((mark for mark in own if mark.release in SAME_IDS), None):
+        return Origin(DR3, mark.reason)
+    if is_dr4:
+        return None
+    if recorded_release(table) == DR3:
+        return Origin(DR3, "its record says so")
+    if SAME_IDS & catalogue_releases("\n".join(header_lines(table))):
+        return Origin(DR3, "its header names that catalogue")
+    for name in table.colnames:
+        heading = read_heading(name)
+        if heading and heading.gaia_name in dr4.DR4.dropped and heading.stem.lower() != "n_rv":
+            return Origin(DR3, f"DR4 has no column {name!r}", is_firm=False)
+    return None
 
 
 def _hints(table: Table, described: Iterable[str]) -> Iterator[tuple[str, str]]:

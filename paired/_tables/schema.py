@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from paired._core import dr4
 from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
-from paired._core.gaia import MAX_TRANSITS, RELEASE
+from paired._core.gaia import MAX_TRANSITS, RELEASE, Release
 from paired._core.settings import Choices
 from paired._core.stars import Stars
 from paired._core.units import split_heading
@@ -358,9 +359,20 @@ QUANTITIES = {
 }
 
 
+DR4_COLUMNS = {
+    dr4.VELOCITY_ORIGIN: GaiaColumn("S32", None, "meta.ref", "The table that gave the velocity"),
+    dr4.ASTROMETRY_ORIGIN: GaiaColumn("S32", None, "meta.ref", "The table that gave the position"),
+    dr4.ASSUMED_SB2: GaiaColumn("?", None, "meta.code", "Double lines in 10 or more transits"),
+    dr4.EXTERNAL_GRVS: GaiaColumn(
+        "f4", "mag", "phot.mag;em.opt.I", "The G_RVS that set the method"
+    ),
+}
+"""Those of DR4's own that are read, and fetched."""
+
 OTHER_COLUMNS = {
     # Teff is anyone's, so this one is taken only under its own name.
     "teff_gspphot": _unasked("teff", "K", "phys.temperature.effective", "Temperature"),
+    **DR4_COLUMNS,
     "rotation_period": _unasked(
         "rotation_period",
         "d",
@@ -375,7 +387,7 @@ OTHER_COLUMNS = {
         "vsini", "km / s", "phys.veloc.rotat", "v sin i", "v_sin_i", "vsini_km_s", "st_vsin"
     ),
 }
-"""Those that are read where a table has them, and never fetched."""
+"""Those that are read where a table has them, and never fetched from DR3."""
 
 
 TRANSIT_COLUMNS = {
@@ -494,8 +506,6 @@ HELPFUL_COLUMNS = columns_with(Use.HELPFUL)
 EVIDENCE_COLUMNS = columns_with(Use.EVIDENCE)
 UNFETCHED_COLUMNS = columns_with(Use.UNASKED)
 SCORED_COLUMNS = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS, *EVIDENCE_COLUMNS)
-FETCHED_COLUMNS = (*SCORED_COLUMNS, *(name for name in UNFETCHED_COLUMNS if name in GAIA_COLUMNS))
-"""All that scoring reads and the archive has."""
 EPOCH_SUMMARIES = columns_with(Trait.EPOCH_SUMMARY)
 
 _RELEASE_PREFIX = re.compile(r"^(gaia_?dr3|gaia|dr3)_")
@@ -519,6 +529,12 @@ _QUALIFIERS = re.compile(
     r"|intrinsic|log|ln|delta|diff|catalog|true|limit|excess"
 )
 _VIZIER_PREFIXES = tuple("bfnloqrsux")
+
+
+def fetched_columns(release: Release) -> tuple[str, ...]:
+    """All that scoring reads, and that is asked of the archive."""
+    more = [name for name in UNFETCHED_COLUMNS if name in GAIA_COLUMNS]
+    return (*SCORED_COLUMNS, *more, *(DR4_COLUMNS if release == dr4.DR4 else ()))
 
 
 def agree(gaia_name: str, values: Floats, others: Floats) -> Bools:

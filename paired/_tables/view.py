@@ -7,14 +7,17 @@ import numpy as np
 from astropy.table import Table
 
 from paired._core.arrays import Floats
+from paired._core.dr4 import RELEASES
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
+from paired._core.gaia import RELEASE, Release
 from paired._core.settings import Choices
 from paired._core.stars import Stars
+from paired._tables.dr4 import as_dr4_values
 from paired._tables.identifiers import ID_KEYS
 from paired._tables.layout import BANDS, ERROR, TRANSITS, read_layout
 from paired._tables.record import FLAGS_COLUMN, read_flags
-from paired._tables.releases import DR4, Origin
+from paired._tables.releases import Origin
 from paired._tables.schema import (
     EVIDENCE_COLUMNS,
     GAIA_COLUMNS,
@@ -30,7 +33,7 @@ from paired._tables.schema import (
 )
 from paired._tables.values import read_numbers, read_switches
 
-_KEYS = (*GAIA_COLUMNS, *UNFETCHED_COLUMNS, *ID_KEYS, "epoch", "ra_hours")
+_KEYS = (*GAIA_COLUMNS, *OTHER_COLUMNS, *ID_KEYS, "epoch", "ra_hours")
 _OPTIONAL = (*EVIDENCE_COLUMNS, *UNFETCHED_COLUMNS)
 _OF_THE_MATCH = Flag.NOT_FOUND | Flag.AMBIGUOUS_MATCH
 
@@ -38,9 +41,16 @@ _OF_THE_MATCH = Flag.NOT_FOUND | Flag.AMBIGUOUS_MATCH
 class GaiaView:
     """Read a table's columns by their Gaia names, whatever the table calls them."""
 
-    def __init__(self, table: Table, choices: Choices | None = None) -> None:
+    def __init__(
+        self, table: Table, choices: Choices | None = None, release: Release | None = None
+    ) -> None:
         self.table = table
-        self.layout = read_layout(table, choices)
+        self.layout = read_layout(table, choices, release)
+
+    @property
+    def release(self) -> Release:
+        """The release whose values are read."""
+        return self.layout.release
 
     @property
     def choices(self) -> Choices:
@@ -51,12 +61,13 @@ class GaiaView:
         """The table's own name for a Gaia column, if it has the column."""
         layout = self.layout
         if gaia_name not in GAIA_COLUMNS:
-            is_dr4s = gaia_name in STAR_FIELDS and layout.origin and layout.origin.release == DR4
+            origin = layout.origin.release if layout.origin else None
+            is_others = origin in RELEASES and origin != self.release.name
             known = OTHER_COLUMNS.get(gaia_name)
             aliases, unit = (known.aliases, known.unit) if known else ((), None)
             return (
                 None
-                if is_dr4s
+                if is_others and gaia_name in STAR_FIELDS and gaia_name.endswith("_gspphot")
                 else find_column(self.table.colnames, gaia_name, layout, aliases, unit)
             )
         if chosen := layout.get(gaia_name):
@@ -103,7 +114,9 @@ class GaiaView:
                 warn(f"{error} Meanwhile {name} counts as unknown.")
         if FLAGS_COLUMN in self.table.colnames:
             values["match_flags"] = read_flags(self.table) & _OF_THE_MATCH
-        return Stars.of(len(self.table), values)
+        if self.release != RELEASE:
+            values = as_dr4_values(values, self.table, self.name_of)
+        return Stars.of(len(self.table), values, self.release)
 
     def lacking(self, gaia_names: Iterable[str]) -> list[str]:
         """Those of the Gaia columns that the table does not have."""
@@ -120,6 +133,10 @@ class GaiaView:
             and (name != "bp_rp" or not rivals.isdisjoint(BANDS) or name not in self)
         ]
 
+    def fetchable(self, gaia_names: Iterable[str]) -> list[str]:
+        """Those that are `absent`, and that the release is expected to have."""
+        return self.absent(name for name in gaia_names if name not in self.release.dropped)
+
     @property
     def lacks_gaia(self) -> bool:
         """Whether the table cannot be scored without the archive's values."""
@@ -132,7 +149,8 @@ class GaiaView:
         if (origin := layout.other_release) and not self._can_stand_in(origin, gaia_names):
             vouch = "" if origin.is_firm else self._how_to_vouch(ERROR)
             raise InputError(
-                f"The table is from {origin}, and its values cannot be taken for DR3's. "
+                f"The table is from {origin}, and its values cannot be taken for "
+                f"{self.release.name}'s. "
                 + " ".join(filter(None, (vouch, cure if vouch else cure.replace("Or f", "F", 1))))
             )
         if lacking := self.lacking(gaia_names):
@@ -147,20 +165,20 @@ class GaiaView:
             ruling_out = " ".join(f"--column {name}=" for name in doubted)
             warn(
                 f"{' '.join(layout.doubts[name] for name in doubted)} That is not checked against "
-                f"DR3, and the values are used. {self._how_to_vouch(*doubted)} If not, have DR3's "
-                f"fetched with {ruling_out}."
+                f"{self.release.name}, and the values are used. {self._how_to_vouch(*doubted)} "
+                f"If not, have Gaia's fetched with {ruling_out}."
             )
 
     @staticmethod
     def _can_stand_in(origin: Origin, gaia_names: tuple[str, ...]) -> bool:
         """DR2's photometry is near enough to DR3's where nothing is scored."""
-        if origin.release == DR4:
+        if origin.release in RELEASES:
             return GAIA_COLUMNS.keys().isdisjoint(gaia_names)
         return ERROR not in gaia_names and TRANSITS not in gaia_names
 
     def _how_to_vouch(self, *gaia_names: str) -> str:
         choices = {name: self.layout.names.get(name, "NAME") for name in gaia_names}
-        return f"If the values are DR3's, say so with {spell_choices(choices)}."
+        return f"If the values are {self.release.name}'s, say so with {spell_choices(choices)}."
 
     def unusual_names(self, gaia_names: Iterable[str] = SCORED_COLUMNS) -> dict[str, str | None]:
         """Where each Gaia column is read from (None for nowhere), if not from its own name."""
@@ -171,9 +189,11 @@ class GaiaView:
         return {name: own for name, own in found.items() if own != usual[name]}
 
 
-def other_release(table: Table, choices: Choices | None = None) -> Origin | None:
-    """What shows that the table's values are not DR3's, if anything does."""
-    return read_layout(table, choices).other_release
+def other_release(
+    table: Table, choices: Choices | None = None, release: Release = RELEASE
+) -> Origin | None:
+    """What shows that the table's values are not this release's, if anything does."""
+    return read_layout(table, choices, release).other_release
 
 
 def check_choices(choices: Choices | None) -> None:

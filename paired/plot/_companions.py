@@ -56,6 +56,7 @@ def period_mass(
     tap_url: str | None = None,
     radius: "Radius | None" = None,
     epoch: "Epoch | None" = None,
+    release: str | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Plot one star's companion: the posterior of its period and mass, and what is ruled out.
@@ -71,6 +72,8 @@ def period_mass(
         As for `paired.companions`.
     method, noise_map, spread, columns, overwrite_columns, fetch, fetch_all, tap_url, radius, epoch
         As for `paired.annotate`.
+    release : {"dr3", "dr4"}, optional
+        As for `annotate`.
     ax : `~matplotlib.axes.Axes`, optional
         Where to draw. By default, a new figure.
 
