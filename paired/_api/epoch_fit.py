@@ -15,7 +15,7 @@ from paired._core.errors import InputError
 from paired._core.flags import Flag
 from paired._core.stars import Verdict
 from paired._inference.epochs.posterior import EpochPosterior, tolerance
-from paired._inference.epochs.stars import LIMITS, can_be_fitted, record, screen_stars
+from paired._inference.epochs.stars import LIMITS, can_be_fitted, record, screen_stars, with_marks
 from paired._model.calibration import UNKNOWN_PRIMARY
 from paired._model.epoch_prior import epoch_prior
 from paired._model.prior import Range
@@ -88,7 +88,7 @@ class EpochFit:
     ) -> Self:
         """Fit a table of one star's epochs, whether it varies or not."""
         task = task.for_table(table)
-        epochs, first_rows, instruments = task.open(table)
+        epochs, first_rows, instruments, marks = task.open(table)
         if len(first_rows) > 1:
             raise InputError(
                 f"The velocities are of {len(first_rows):,} stars. Give one star's rows, or use "
@@ -106,7 +106,7 @@ class EpochFit:
         posterior = EpochPosterior(epochs, prior)
         record(results, 0, posterior)  # as a table has it
         name = cell_text(table[task.star_column][first_rows[0]]) if task.star_column else ""
-        return cls(name, epochs, instruments, results, posterior)
+        return cls(name, epochs, instruments, with_marks(results, marks), posterior)
 
     @property
     def instrument_names(self) -> list[str]:

@@ -16,6 +16,7 @@ from paired._api.orbits import OrbitsTask
 from paired._api.pipeline import Options, open_stars, prior_of, settings_of
 from paired._api.report import Limits, Report
 from paired._core.arrays import Floats
+from paired._core.dr4 import EPOCH_TIME
 from paired._core.epochs import Epochs
 from paired._core.errors import InputError, naming
 from paired._core.flags import Flag
@@ -238,9 +239,11 @@ def _read_curves(
 
 def _are_gaias(fit: EpochFit, table: Table, star: Measured) -> bool:
     """Whether some of the epochs are those that Gaia's summaries were made from."""
-    if any(map(_OF_GAIA.search, fit.instruments)) or {"transit_id", "rv_obs_time"} & set(
-        table.colnames
-    ):
+    if any(map(_OF_GAIA.search, fit.instruments)) or {
+        "transit_id",
+        "rv_obs_time",
+        EPOCH_TIME,
+    } & set(table.colnames):
         return True
     return any(
         _summarise_alike(fit.epochs[fit.epochs.instrument == n], star)

@@ -10,15 +10,16 @@ from astropy import units as u
 from astropy.table import QTable, Table
 
 from paired._api.pipeline import Counts, Options, Task, check_settings, is_lazy, prior_of
+from paired._api.target_orbits import are_targets, orbits_of_targets
 from paired._core.arrays import Ints
 from paired._core.epochs import DEFAULT_FLOOR
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.public import public
 from paired._core.runtime import progress_bar
-from paired._core.settings import Choices
+from paired._core.settings import Choices, Epoch, Radius
 from paired._core.units import unit_factor
-from paired._inference.epochs.stars import LIMITS, fit_stars
+from paired._inference.epochs.stars import LIMITS, fit_stars, with_marks
 from paired._model.epoch_prior import epoch_prior
 from paired._model.prior import OrbitPrior
 from paired._results.attach import attach
@@ -28,7 +29,13 @@ from paired._tables.epochs import OpenEpochs, open_epochs
 from paired._tables.frames import TableT, as_frame, as_table, like_input, some_rows
 from paired._tables.layout import HEAD_ROWS
 from paired._tables.physical import Numbers, in_unit
-from paired._tables.record import FLAGS_COLUMN, ORBITS_STEP, PROVENANCE_KEY
+from paired._tables.record import (
+    EPOCHS_STEP,
+    FLAGS_COLUMN,
+    ORBITS_STEP,
+    PROVENANCE_KEY,
+    read_provenance,
+)
 
 _NUMBER = "paired_star_number"
 
@@ -43,6 +50,10 @@ def orbits(
     columns: Choices | None = None,
     notes: bool | None = None,
     fetch: bool = True,
+    release: str | None = None,
+    tap_url: str | None = None,
+    radius: "Radius | None" = None,
+    epoch: "Epoch | None" = None,
 ) -> TableT:
     """Say which stars vary in a table of epoch velocities, and give each of those an orbit.
 
@@ -67,6 +78,11 @@ def orbits(
         Whether to add ``paired_notes``, each star's flags in words. By default it is added.
     fetch : bool
         Whether the archive may be asked. A table of epochs never needs it.
+    release : {"dr3", "dr4"}, optional
+        With it, `velocities` may list stars by their ids, names or positions instead. Their epochs
+        are fetched as by `PairedClass.query_epochs`, and the result has a row for each row given.
+    tap_url, radius, epoch
+        As for `annotate`, to find those stars.
 
     Returns
     -------
@@ -91,11 +107,13 @@ def orbits(
     >>> print(f"{star['paired_verdict']}: {star['orbit_period']:.1f} d")
     binary: 37.5 d
     """
-    task = OrbitsTask.of(locals())
+    options = dict(locals())
     if is_lazy(velocities):
-        return _lazily(task, velocities)
-    table = as_table(velocities)
-    task = task.for_table(table)
+        return _lazily(OrbitsTask.of(options), velocities)
+    if are_targets(table := as_table(velocities), options):
+        fit = OrbitsTask.of(options | {"columns": None, "unit": None})
+        return like_input(orbits_of_targets(table, options, fit).result, velocities)
+    task = OrbitsTask.of(options).for_table(table)
     result, first_rows = task.whole(table)
     if (stars := some_rows(velocities, first_rows)) is None:
         return result
@@ -182,7 +200,9 @@ class OrbitsTask(Task):
         stars = kind(meta={key: part for key, part in table.meta.items() if key != PROVENANCE_KEY})
         if name:
             stars[name] = table[name][opened.first_rows]
-        columns = orbit_columns(results, bool(self.settings.notes))
+            if EPOCHS_STEP in read_provenance(table) and "source_id" in table.columns:
+                stars["source_id"] = table["source_id"][opened.first_rows]
+        columns = orbit_columns(with_marks(results, opened.marks), bool(self.settings.notes))
         return attach(stars, columns, step=ORBITS_STEP, settings=self.record)
 
     @property

@@ -11,6 +11,7 @@ from astropy.table import Table
 
 from paired._api.noise_map import resolve_noise_map
 from paired._api.release_maps import map_for
+from paired._core.arrays import looks_rounded
 from paired._core.dr4 import read_release
 from paired._core.errors import InputError, warn
 from paired._core.flags import OF_COMPANIONS, OF_VETTING, Flag
@@ -41,7 +42,7 @@ from paired._results.scores import (
 )
 from paired._results.summary import Summary
 from paired._tables.frames import TableT, as_table, is_instance, like_input
-from paired._tables.layout import ERROR, Layout, read_layout
+from paired._tables.layout import ERROR, HEAD_ROWS, Layout, read_layout
 from paired._tables.physical import Given, gaia_choices
 from paired._tables.record import (
     COMPANIONS_STEP,
@@ -465,7 +466,22 @@ def open_stars(view: GaiaView, method: Method = "all") -> Stars:
     view.require(REQUIRED_COLUMNS, FETCH_CURE)
     stars = view.stars(columns_read(method))
     _warn_of_unit(stars, view)
+    if GAIA_STEP not in read_provenance(view.table):  # a fetch has had its own say
+        _warn_of_rounding(stars, view)
     return stars
+
+
+def _warn_of_rounding(stars: Stars, view: GaiaView) -> None:
+    """VizieR prints Gaia's p to six decimals, and a 0 says less of the noise than 1e-9 would."""
+    name, p = view.name_of("rv_chisq_pvalue"), stars.chisq_pvalue
+    if name and p.strides[0] and (p == 0).any():
+        is_viziers = name.lower().startswith("rvchi2")
+        if looks_rounded(p[:HEAD_ROWS], 6, fewest=0 if is_viziers else 5):
+            warn(
+                f"Column {name!r} is rounded to six decimals, as VizieR's is. That can change the "
+                "verdict of a star for which it is 0. For all the digits, have Gaia's own fetched "
+                "with --fetch-all --column rv_chisq_pvalue= (fetch_all=, columns=)."
+            )
 
 
 def _warn_of_unit(stars: Stars, view: GaiaView) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, cast, overload
 
 import numpy as np
 from astropy.table import MaskedColumn, Table
@@ -12,21 +12,32 @@ from paired._api.pipeline import check_settings, score_table
 from paired._api.tables import PairedTable
 from paired._archive import add_gaia
 from paired._archive.client import clear_cache
+from paired._archive.epochs import fetch_epochs
 from paired._archive.gaia import Gaia
 from paired._archive.login import sign_in, sign_out
 from paired._archive.probes import Payload, region_payload, targets_payload
 from paired._archive.simbad import locate
 from paired._archive.sweeps import fetch_region
-from paired._core.dr4 import read_release
+from paired._core.dr4 import DR4, read_release
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.gaia import RELEASE
 from paired._core.public import public
-from paired._core.settings import DEFAULT_BELOW, Centre, MapChoice, Method, Radius, Settings
+from paired._core.settings import (
+    DEFAULT_BELOW,
+    Centre,
+    MapChoice,
+    Method,
+    Radius,
+    Settings,
+    TableSettings,
+)
 from paired._model.prior import OrbitPrior
+from paired._results.attach import attach
+from paired._tables.frames import TableLike, as_table
 from paired._tables.identifiers import DR3, parse_identifiers
 from paired._tables.positions import Positions, read_coordinates, read_radius
-from paired._tables.record import recorded_release
+from paired._tables.record import EPOCHS_STEP, recorded_release
 from paired._tables.values import cell_text, split_mask
 
 Targets: TypeAlias = int | str | Iterable[int | str | None]
@@ -240,13 +251,52 @@ class PairedClass(BaseVOQuery):
             stars = fetch_region(gaia, centres, degrees)
         return score_table(PairedTable(stars), settings)
 
+    def query_epochs(
+        self, targets: "Targets | TableLike", *, release: str | None = None
+    ) -> PairedTable:
+        """Fetch Gaia's epoch velocities, as a table that `orbits` and `fit` take.
+
+        Each star is kept on disk as it arrives, so a run that is stopped goes on where it was.
+
+        Parameters
+        ----------
+        targets : int, str, iterable of them, or table
+            Names, Gaia ids and positions, as for `query_objects`; or a table with any of those.
+        release : {"dr3", "dr4"}, optional
+            By default this instance's, or else DR4. DR3 has epochs only of some pulsating stars.
+
+        Returns
+        -------
+        `PairedTable`
+            A row for each valid epoch: ``star`` (the target as given, or for a table its row, from
+            1), ``source_id``, ``time`` (BJD in TCB), ``radial_velocity``, its error,
+            ``instrument`` and the star's ``paired_flags``. A star with none has one blank row.
+
+        Examples
+        --------
+        >>> paired.orbits(Paired.query_epochs(["HD 114762", "HD 168443"]))  # doctest: +SKIP
+        """
+        chosen = read_release(release or self._scoring.get("release")) or DR4
+        if isinstance(targets, Table | dict) or hasattr(targets, "columns"):
+            table, choices = as_table(cast(TableLike, targets)), None
+            given = MaskedColumn(np.arange(1, len(table) + 1))
+        else:
+            given = _as_column(targets, "targets")
+            table, choices = Table({"target": given}), {"name": "target"}
+        settings = TableSettings(columns=choices, tap_url=self._tap_url, release=chosen)
+        found = fetch_epochs(table, settings)
+        # A target that is listed twice would otherwise have each epoch twice.
+        rows, columns = found.as_columns(np.sort(np.unique(given.data.data, return_index=True)[1]))
+        stars = PairedTable({"star": given[rows]})
+        return attach(stars, columns, step=EPOCHS_STEP, settings=found.record)
+
     def login(
         self, user: str | None = None, password: str | None = None, *, token: str | None = None
     ) -> None:
         """Sign in to this instance's service, to which it keeps from then on.
 
         Whatever this process asks of that service is then signed in, `annotate` and the methods
-        of `PairedMixin` included. No other service is told, and nothing is written to disk.
+        of `PairedMixin` included. No other host is told, and nothing is written to disk.
 
         Parameters
         ----------

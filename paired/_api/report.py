@@ -125,7 +125,7 @@ class Report:
     @property
     def title(self) -> str:
         """The name that was asked for, and Gaia's."""
-        gaia = f"Gaia {self.star.release.name} {self.source_id}"
+        gaia = f"Gaia {self.scores.paper.release.name} {self.source_id}"
         if self.source_id is None or gaia.removeprefix("Gaia ") in self.name:
             return self.name or "The star"
         return gaia if self.name.strip() in ("", str(self.source_id)) else f"{self.name} ({gaia})"

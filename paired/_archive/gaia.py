@@ -19,7 +19,7 @@ from paired._archive.mirrors import (
     choose_mirror,
     column_adql,
 )
-from paired._core.arrays import Ints
+from paired._core.arrays import Ints, looks_rounded
 from paired._core.errors import PairedError, warn
 from paired._core.gaia import RELEASE, Release
 from paired._results.attach import result_column
@@ -153,9 +153,8 @@ class Gaia(Client):
             affected = np.count_nonzero(values < small)
             if not affected or name in self._rounded:
                 continue
-            telling = np.unique(values[values % 1 > 0]).astype(float)
-            can_tell = self.mirror.may_round or len(telling) >= _VALUES_TO_TELL_ROUNDING
-            if can_tell and np.allclose(telling, telling.round(decimals), rtol=2e-7, atol=0):
+            fewest = 0 if self.mirror.may_round else _VALUES_TO_TELL_ROUNDING
+            if looks_rounded(values, decimals, fewest):
                 self._rounded.add(name)
                 warn(
                     f"{self.service.title} rounds {loss} ({affected:,} here). For all the digits "

@@ -7,7 +7,8 @@ import re
 from urllib.parse import unquote, urlsplit
 
 from paired._archive.mirrors import Account, Mirror, choose_mirror, without_password
-from paired._core.errors import InputError
+from paired._core.errors import InputError, PairedError, warn
+from paired._core.settings import conf
 
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
@@ -47,6 +48,7 @@ def sign_in(
             user = user or stored("USER") or input(f"User at {parts.hostname}: ")
             password = password or stored("PASSWORD") or getpass.getpass(f"Password for {user}: ")
             _accounts[url] = post_password(mirror.url, user, password)
+            _sign_in_to_datalink(mirror, user, password)
             return mirror.url
         if token is None:
             token = stored("TOKEN") or getpass.getpass(f"API token for {parts.hostname}: ")
@@ -61,8 +63,35 @@ def sign_in(
     return mirror.url
 
 
+def _has_datalink(mirror: Mirror) -> bool:
+    """Whether DataLink is at the mirror's own host, to which alone its password may go."""
+    ours, its = urlsplit(mirror.url), urlsplit(str(conf.datalink_url).strip())
+    return (ours.scheme, ours.hostname) == (its.scheme, its.hostname)
+
+
+def _sign_in_to_datalink(mirror: Mirror, user: str, password: str) -> None:
+    """It has a session of its own, and the password is not kept for later."""
+    from paired._archive.session import post_password
+
+    if _has_datalink(mirror):
+        url = str(conf.datalink_url).strip()
+        try:
+            _accounts[without_password(url)] = post_password(
+                url.rstrip("/").removesuffix("/data"), user, password
+            )
+        except PairedError as error:
+            warn(f"{error} DR4's epochs will be fetched without an account.")
+
+
+def datalink_account() -> Account | None:
+    """The account with which this process is signed in to DataLink."""
+    return _accounts.get(without_password(str(conf.datalink_url).strip()))
+
+
 def sign_out(tap_url: str | None) -> None:
-    """Forget this process's account at one service."""
+    """Forget this process's account at one service, and at its DataLink."""
+    if _has_datalink(choose_mirror(tap_url)):
+        _accounts.pop(without_password(str(conf.datalink_url).strip()), None)
     _accounts.pop(without_password(choose_mirror(tap_url).url), None)
 
 

@@ -58,7 +58,7 @@ _COMPARED = tuple(name for name in SCORED_COLUMNS if name not in ("ag_gspphot", 
 
 def add_gaia(table: Table, settings: TableSettings) -> Table:
     """The table with the Gaia columns that it lacked, and flags for stars not surely found."""
-    degrees, year = _read_match(settings)
+    degrees, year = read_match(settings)
     matching = {"radius": f"{degrees * 3600:g} arcsec", "epoch": str(year or "")}
     release, targets = GaiaView(table, settings.columns, settings.release).release, None
     if own_columns(table, GAIA_STEP) and recorded_release(table) != release.name:
@@ -131,7 +131,7 @@ def check_unsure(view: GaiaView, settings: TableSettings) -> Layout:
     Only some of the first rows are looked up. If DR3 cannot be asked, the layout stays as it is.
     """
     layout, head = view.layout, view.table[:HEAD_ROWS]
-    degrees, year = _read_match(settings)
+    degrees, year = read_match(settings)
     # A table that mixes its sources may have values of its own under the names that seem sure.
     needed = {key: [layout.names[key]] for key in REQUIRED_COLUMNS if key in layout.names}
     asked = {key: names for key, names in needed.items() if key not in layout} | layout.unsure
@@ -173,7 +173,8 @@ def read_match_radius(radius: "Radius | None") -> float:
     return read_radius(radius, bare_unit="arcsec", most=_WIDEST_MATCH)
 
 
-def _read_match(settings: TableSettings) -> tuple[float, float | None]:
+def read_match(settings: TableSettings) -> tuple[float, float | None]:
+    """The radius of a match by position, in degrees, and the year of the positions."""
     epoch = None if settings.epoch is None else read_epoch(settings.epoch)
     return read_match_radius(settings.radius), epoch
 

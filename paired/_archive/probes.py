@@ -1,7 +1,9 @@
 """The queries that we send, for inspection: shown without a request, or tried past the cache."""
 
+import re
 import time
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -16,18 +18,21 @@ from paired._archive.crossmatch import (
     neighbourhood_lookup,
     position_keys,
 )
+from paired._archive.epochs import pulsator_lookup
 from paired._archive.gaia import Gaia, star_fields, star_lookup
-from paired._archive.mirrors import SOURCE_COLUMNS
+from paired._archive.mirrors import SOURCE_COLUMNS, column_adql
 from paired._archive.orbits import published_lookup
 from paired._archive.simbad import GAIA_NAMES, POSITIONS, name_variants, open_simbad
 from paired._archive.sweeps import cone_query, orbit_query, sample_query
 from paired._archive.variables import variables_lookup
+from paired._core import dr4
 from paired._core.errors import PairedError
-from paired._core.gaia import RELEASE
+from paired._core.gaia import MIN_TRANSITS, RELEASE
 from paired._noise import cells
 from paired._tables.identifiers import Identifiers
 from paired._tables.matching import MATCH_RADIUS
 from paired._tables.positions import UNSTATED_EPOCHS, Positions, take_positions
+from paired._tables.schema import list_names
 
 _USUAL_YEARS = RELEASE.epoch - UNSTATED_EPOCHS[0]
 # Barnard's star, in each catalogue.
@@ -35,6 +40,8 @@ _ID = 4472832130942575872
 _CATALOGUE_NAMES = ("HIP 87937", "TYC 425-2502-1", "2MASS J17574849+0441405")
 _NAMES = ("GJ 699", "HD 114762")
 _IN_THE_SOUTH = (80.0, -69.0)
+_STARS_TRIED = 20
+_OF_VELOCITIES = re.compile(r"rv|radial|vbroad|lined|origin", re.I)
 _FIRST_ORBITS = 1 << 50
 _FIRST_OF_SAMPLE = 10_000
 
@@ -112,14 +119,15 @@ class Checkup:
         return not any(trial.fault and trial.is_vital for trial in self.trials)
 
     def attempt(
-        self, kind: str, ask: Callable[[], str], query: Query, *, is_vital: bool = False
+        self, kind: str, ask: Callable[[], str], query: Query | str, *, is_vital: bool = False
     ) -> bool:
         """Note whether `ask`, which sends `query`, works."""
         began, fault = time.monotonic(), ""
         try:
             words = ask()
         except PairedError as error:
-            fault, words = str(error).removeprefix(self._client.service.title).strip(), query.adql
+            fault = str(error).removeprefix(self._client.service.title).strip()
+            words = query if isinstance(query, str) else query.adql
         self.trials.append(Trial(kind, time.monotonic() - began, fault, words, is_vital))
         return not fault
 
@@ -190,10 +198,63 @@ def _other_queries(gaia: Gaia) -> Iterator[tuple[str, Query]]:
             yield f"{_CATALOGUE_NAMES[place].split()[0]} ids", lookup.inline([key])
         yield "variable stars", variables_lookup(gaia).inline([_ID])
         yield "a star's orbits", published_lookup(gaia).inline([_ID])
+        yield "pulsators' epochs", pulsator_lookup(gaia).inline([_ID])
         yield "orbits", orbit_query(gaia, 0, _FIRST_ORBITS)
     if {"random_index", "parallax"} <= set(gaia.columns):
         is_full = np.arange(2 * cells.COUNT).reshape(2, -1) % cells.COUNT == 0
         yield "a sample for a noise map", sample_query(gaia, 0, _FIRST_OF_SAMPLE, is_full)
+
+
+def check_dr4(tap_url: str | None = None) -> Checkup:
+    """What the service has of DR4, beside what we expect; then its queries, and DataLink."""
+    with Gaia(tap_url, retries=0, release=dr4.DR4) as gaia:
+        names = gaia.source_columns()
+        checkup = Checkup(gaia, [f"{gaia.mirror.table} at {gaia.service.address}"])
+        checkup.attempt("its tables", lambda: list_names(gaia.tables(), 200), "TAP_SCHEMA.tables")
+        of_velocities = [name for name in names if _OF_VELOCITIES.search(name)]
+        checkup.notes.append(f"its columns on velocities are {list_names(of_velocities, 200)}")
+        have = column_adql(names, dr4.DR4)
+        if lacking := [
+            dr4.DR4.own_name(name) for name in gaia.expected_columns() if name not in have
+        ]:
+            checkup.notes.append(f"it lacks {', '.join(lacking)}")
+        gaia.columns = gaia.usable_columns(names)
+        stars = f"{gaia.sources} WHERE {gaia.columns['rv_nb_transits']} >= {MIN_TRANSITS}"
+        if not len(found := gaia.service.sample(star_fields(gaia.columns), stars, _STARS_TRIED)):
+            raise PairedError(f"{gaia.service.title} has no velocities in {gaia.mirror.table}.")
+        if dr4.VELOCITY_ORIGIN in gaia.columns:
+            origins = sorted({origin.decode() for origin in found[dr4.VELOCITY_ORIGIN]})
+            checkup.notes.append(f"{dr4.VELOCITY_ORIGIN} is such as {list_names(origins)}")
+        ids = found["source_id"].tolist()
+        checkup.fetch(
+            "ids, listed", star_lookup(gaia.sources, gaia.columns).inline(ids), ids, is_vital=True
+        )
+        checkup.fetch("DR3 ids", neighbourhood_lookup(gaia).inline([_ID]))
+        checkup.fetch("variable stars", variables_lookup(gaia).inline(ids))
+        # Only the brighter stars have epoch velocities.
+        brightest = found["source_id"][np.argsort(found["phot_g_mean_mag"])][:2].tolist()
+        _try_datalink(checkup, brightest)
+    return checkup
+
+
+def _try_datalink(checkup: Checkup, ids: list[int]) -> None:
+    from paired._archive.datalink import DataLink
+
+    with DataLink(retries=0) as service:
+        checkup.notes.append(f"{service.title}{', signed in' * bool(service.account)}")
+
+        def ask(kind: str) -> str:
+            rows = service.fetch(ids, kind)
+            if kind == dr4.SINGLE_LINED and not len(rows):
+                raise PairedError("it sent no transits.")
+            return f"{len(rows):,} transits, {rows[dr4.EPOCH_VALIDITY].sum():,} valid"
+
+        for kind, label in ((dr4.SINGLE_LINED, "single"), (dr4.DOUBLE_LINED, "double")):
+            request = f"ID={','.join(map(str, ids))} RETRIEVAL_TYPE={kind}"
+            is_vital = kind == dr4.SINGLE_LINED
+            checkup.attempt(
+                f"DataLink, {label}-lined", partial(ask, kind), request, is_vital=is_vital
+            )
 
 
 def check_simbad() -> Checkup:

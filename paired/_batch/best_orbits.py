@@ -35,7 +35,7 @@ def best_fits(task: OrbitsTask, paths: list[Path], output: Path, count: int) -> 
         rank.star: [] for rank in best if rank.has_orbit == best[0].has_orbit
     }
     for own, chunk in chunks_of_epochs(task, paths):
-        (epochs, first_rows, instruments), name = own.open(chunk), own.star_column
+        (epochs, first_rows, instruments, _), name = own.open(chunk), own.star_column
         for number, cell in enumerate(chunk[name][first_rows].tolist() if name else [""]):
             if (star := cell_text(cell)) in parts:
                 parts[star].append(

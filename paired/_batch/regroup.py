@@ -1,5 +1,6 @@
 """Epochs come in any order, so they are sorted on the disk into files of whole stars."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import fields, replace
@@ -17,6 +18,8 @@ from paired._core.errors import naming, warn
 from paired._core.runtime import progress_bar
 from paired._tables.epoch_columns import ERROR, VELOCITY, EpochLayout
 from paired._tables.epochs import VALIDITY_COLUMNS
+from paired._tables.gaia_epochs import MARK_COLUMNS
+from paired._tables.record import FLAGS_COLUMN
 from paired._tables.values import cell_text, split_mask
 
 _MOST_STARS = 1024  # in a file: some seconds of work, which is all that a stopped run loses
@@ -37,6 +40,7 @@ def regroup(
     size = min(max((chunk_rows or MOST_ROWS) // _USUAL_EPOCHS, 1), _MOST_STARS)
     stars: dict[str, int] = {}
     instruments: dict[str, int] = {}
+    marks: defaultdict[int, int] = defaultdict(int)
     ids, first = [], None
     with progress_bar(None, "Reading", "epochs") as bar:
         for own_task, chunk in chunks_of_epochs(task, paths, chunk_rows):
@@ -46,6 +50,8 @@ def regroup(
             known = len(stars)
             star = _numbers(stars, cells.tolist())
             ids.append(cells[star >= known])
+            for place in np.flatnonzero(opened.marks):
+                marks[int(star[place])] |= int(opened.marks[place])
             epochs = opened.epochs
             instrument = _numbers(instruments, opened.instruments)[epochs.instrument]
             parts = star[epochs.star], epochs.time, epochs.velocity, epochs.error, instrument
@@ -61,6 +67,10 @@ def regroup(
         table = plain_table(Epochs(*(records[part] for part in _PARTS)), every_instrument)
         if first.star_column:
             table[first.star_column] = every_id[records["star"]]
+        if marks:
+            table[FLAGS_COLUMN] = np.array(
+                [marks.get(n, 0) for n in records["star"].tolist()], "i8"
+            )
         _files.write_table(table, spilt.with_suffix(".parquet"))
         spilt.unlink(missing_ok=True)
         count = min(size, len(stars) - number * size)
@@ -83,7 +93,7 @@ def chunks_of_epochs(
         with naming(path):
             layout = task.for_table(head).layout
         assert layout
-        wanted = {*layout.names.values(), *VALIDITY_COLUMNS}
+        wanted = {*layout.names.values(), *VALIDITY_COLUMNS, *MARK_COLUMNS}
         if by_file := len(paths) > 1 and "star" not in layout.names:
             layout = replace(layout, names={**layout.names, "star": "star"})
         else:

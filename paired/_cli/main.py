@@ -44,10 +44,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         _start_quickly()
     progress = "never" if getattr(arguments, "quiet", False) else "always"
     simbad_url = getattr(arguments, "simbad_url", None) or conf.simbad_url
+    datalink_url = getattr(arguments, "datalink_url", None) or conf.datalink_url
     try:
         with (
             conf.set_temp("progress", progress),
             conf.set_temp("simbad_url", simbad_url),
+            conf.set_temp("datalink_url", datalink_url),
             _short_warnings(),
             _clean_termination(),
         ):

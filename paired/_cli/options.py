@@ -147,6 +147,11 @@ def add_service_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--simbad-url", metavar="URL", help="the TAP service that resolves names")
 
 
+def add_datalink_option(parser: argparse.ArgumentParser) -> None:
+    """``--datalink-url``."""
+    parser.add_argument("--datalink-url", metavar="URL", help="the service with DR4's epochs")
+
+
 def sign_in_if_asked(arguments: argparse.Namespace) -> None:
     """Act on ``--login``."""
     if getattr(arguments, "login", False):
@@ -198,6 +203,11 @@ def add_fetch_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="fetch every Gaia column that sharpens the verdict, even if the four needed are there",
     )
+    add_match_options(parser)
+
+
+def add_match_options(parser: argparse.ArgumentParser) -> None:
+    """``--radius`` and ``--epoch``."""
     parser.add_argument("--radius", help="of a match by position (default: 2 arcsec)")
     parser.add_argument("--epoch", help="of your positions, such as 2000, if you know it")
 

@@ -14,6 +14,7 @@ from paired._cli.options import (
     Commands,
     add_column_option,
     add_command,
+    add_datalink_option,
     add_large_input_options,
     add_noise_options,
     add_output_options,
@@ -97,12 +98,14 @@ def add_check(commands: Commands) -> None:
     """``paired check``."""
     parser = add_command(commands, "check", "try each kind of query, and print a report", _check)
     add_service_options(parser)
+    add_datalink_option(parser)
+    add_release_option(parser)
     parser.add_argument("--zenodo-url", metavar="URL", help="the server of the published catalogue")
 
 
 def _check(arguments: argparse.Namespace) -> int:
     """Print a report that is fit to paste; the status is 1 if any service fails."""
-    from paired._archive.probes import check_archive, check_simbad
+    from paired._archive.probes import check_archive, check_dr4, check_simbad
     from paired._catalog.zenodo import check_zenodo
 
     print(f"paired {__version__}, Python {platform.python_version()}, {platform.platform()}")
@@ -113,7 +116,9 @@ def _check(arguments: argparse.Namespace) -> int:
         _report("SIMBAD", check_simbad),
         _report("Zenodo", lambda: check_zenodo(arguments.zenodo_url)),
     ]
-    return 0 if all(works) else 1
+    # A mirror with DR3 alone serves most users, so DR4 fails the check only if it was asked for.
+    has_dr4 = _report("Gaia DR4", lambda: check_dr4(arguments.tap_url))
+    return 0 if all(works) and (has_dr4 or arguments.release != "dr4") else 1
 
 
 def _report(service: str, check: "Callable[[], Checkup | str]") -> bool:

@@ -43,3 +43,11 @@ def _plain(name: str, values: Any, unit: str | None) -> Floats:
         numbers = np.where(mask, np.nan, numbers)
     factor = unit_factor(getattr(values, "unit", None), unit, name)
     return numbers if factor == 1 else numbers * factor
+
+
+def looks_rounded(values: np.ndarray, decimals: int, fewest: int) -> bool:
+    """Whether no value has more decimals, with at least `fewest` distinct ones to tell by."""
+    finite = values[np.isfinite(values)]
+    telling = np.unique(finite[finite % 1 > 0]).astype(float)
+    is_round = np.allclose(telling, telling.round(decimals), rtol=2e-7, atol=0)
+    return len(telling) >= fewest and is_round

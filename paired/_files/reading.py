@@ -78,6 +78,7 @@ FORMATS = {
     "simbad": Format("service_files", "read_simbad", {}),
     "exofop": Format("exofop", "read", {}, unread="unread"),
     "json": Format("service_files", "read_json", {}),
+    "datalink": Format("datalink", "read", {}),
 }
 OUTPUTS = {suffix: format for format in FORMATS.values() for suffix in format.writers}
 
@@ -284,6 +285,8 @@ def _naming(path: PathLike) -> Iterator[None]:
 
 def detect(source: Source) -> str:
     """The name of the file's format. What is no table is refused."""
+    if source.zipped_files > 1:
+        return "datalink"
     for signature, name in _SIGNATURES.items():
         if source.head.startswith(signature):
             return name

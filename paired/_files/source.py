@@ -128,7 +128,8 @@ class Source:
         with self._open_raw() as raw:
             start = raw.read(10)
             self._unpack = next((v for k, v in _UNPACKERS.items() if start.startswith(k)), None)
-            self._member = _only_member(raw) if start.startswith(b"PK\x03\x04") else None
+            files = _zipped_files(raw) if start.startswith(b"PK\x03\x04") else []
+            self.zipped_files, self._member = len(files), files[0] if len(files) == 1 else None
             if start.startswith(_GZIP):
                 self._check_stated_size(raw)
 
@@ -242,19 +243,24 @@ def _read_whole(stream: IO[bytes]) -> bytes:
     return content.getvalue()
 
 
-def _only_member(raw: IO[bytes]) -> str | None:
-    """The one file in a zip; None for a workbook, which is a zip too."""
+def files_in(archive: zipfile.ZipFile) -> list[str]:
+    """The names of a zip's files, but for hidden ones."""
+    names = archive.namelist()
+    return [name for name in names if not (name.endswith("/") or Path(name).name[:1] in ".")]
+
+
+def _zipped_files(raw: IO[bytes]) -> list[str]:
+    """The files in a zip; none for a workbook, which is a zip too."""
     with zipfile.ZipFile(raw) as archive:
-        names = archive.namelist()
+        names, files = archive.namelist(), files_in(archive)
     for name, kind in _OTHER_ZIPS.items():
         if name in names:
             raise InputError(f"it is {kind}. Save the table as .xlsx or .csv.")
     if "[Content_Types].xml" in names:
-        return None
-    files = [name for name in names if not (name.endswith("/") or Path(name).name[0] == ".")]
-    if len(files) != 1:
-        raise InputError(f"it is a zip of {len(files)} files. Unpack it and name the table.")
-    return files[0]
+        return []
+    if not files:
+        raise InputError("it is a zip of 0 files. Unpack it and name the table.")
+    return files
 
 
 def _encoding(head: bytes) -> tuple[str, str]:

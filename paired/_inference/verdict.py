@@ -162,7 +162,15 @@ def _may_be_one_transit(significant: Evidence) -> Bools:
     span = significant.amplitude / sigma
     lone = (span - expected_range(n - 1) / 2) ** 2 * (n - 1) / n
     others = (n - 1) * significant.variance / sigma**2 - lone
-    are_quiet = others < n - 2 + 2 * np.sqrt(2 * (n - 2))
+    most_if_quiet = n - 2 + 2 * np.sqrt(2 * (n - 2))
+    are_quiet = others < most_if_quiet
+    # With few transits Gaia may keep one however far out: anywhere from the others' near end to
+    # their far one.
+    least, most = ((span - gap) ** 2 * (n - 1) / n for gap in (expected_range(n - 1), 0))
+    is_lone = (others + lone >= least) & (others + lone - most < most_if_quiet)
+    is_kept = (n < calibration.FEWEST_SURELY_CLIPPED) & is_lone
     return ~(significant.faint | significant.outlier) & (
-        (n < calibration.FEWEST_TO_CLIP) | ((span < calibration.WIDEST_UNCLIPPED) & are_quiet)
+        (n < calibration.FEWEST_TO_CLIP)
+        | ((span < calibration.WIDEST_UNCLIPPED) & are_quiet)
+        | is_kept
     )

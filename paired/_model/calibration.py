@@ -125,6 +125,9 @@ RANGE_ERROR = 0.1
 FEWEST_TO_CLIP = 5
 """With fewer transits, none can lie far outside the quartiles."""
 
+FEWEST_SURELY_CLIPPED = 7
+"""Gaia may clip only from here: none of 59 real stars with fewer transits is surely clipped."""
+
 WIDEST_UNCLIPPED = 10.0
 """In σ: a lone transit that made a wider range would have been set aside, by `OUTLIER_FENCE`."""
 

@@ -221,7 +221,8 @@ def epoch_noise(
     """
     n, saturated = stars.n_transits, stars.chisq_pvalue == 0
     ratio = ln_epoch_ratio(stars.chisq_pvalue, n)
-    # The goodness of fit is much the same χ², but does not saturate. It errs on the low side.
+    # The goodness of fit does not saturate. It sets the scatter beside that of like stars, and not
+    # beside the star's own errors, so it may err either way: it is heard only where p is 0.
     variable = saturated & (stars.gof > calibration.VARIABLE_GOF) & (stars.gof < np.inf)
     variance = 2 / (9 * (n[variable] - 1))
     by_gof = 1.5 * np.log(stars.gof[variable] * np.sqrt(variance) + 1 - variance)

@@ -34,6 +34,7 @@ ELEMENTS = {
 """The description, UCD and unit of each element."""
 
 WORDS = {
+    "NO_VELOCITY": "Gaia has no valid epoch",
     "FEW_TRANSITS": "too few usable epochs",
     "SEARCH_TOO_LARGE": "beyond the search's limits",
     "OUTLIER_TRANSIT": "bad epoch left out of the fit",

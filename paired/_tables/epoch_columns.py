@@ -104,6 +104,15 @@ def check_epoch_choices(choices: Choices | None) -> Choices:
     return choices
 
 
+def has_times(table: Table) -> bool:
+    """Whether a table has a column of times and one of velocities, as one of epochs does."""
+    headings = _headings(table).values()
+    times = _NAMES["time"][:-1]  # beside a catalogue's velocity, "Epoch" is its position's
+    if "o_RV" not in table.columns:
+        times = _NAMES["time"]
+    return all(any(_matches(one, each) for one in headings) for each in (times, _NAMES[VELOCITY]))
+
+
 def read_epoch_layout(table: Table, choices: Choices, unit: str | None) -> EpochLayout:
     """The layout of a table, or of its first rows. `unit` is the user's, for the velocities."""
     headings = _headings(table)
@@ -177,7 +186,8 @@ def _require(table: Table, names: Mapping[str, str | None], *roles: str) -> None
         raise InputError(
             f"A table of epochs has a row for each velocity, with its time and its error. No "
             f"column of {' or '.join(lacking)} was found among {list_names(table.colnames)}. Name "
-            f"it with {spell_choices(dict.fromkeys(lacking, 'YOURS'))}."
+            f"it with {spell_choices(dict.fromkeys(lacking, 'YOURS'))}. If the rows are "
+            "stars, have their epochs fetched with --release dr4 (release=)."
         )
 
 
@@ -206,7 +216,7 @@ def _has_groups(column: Any) -> bool:
     """Whether the cells are text or whole numbers, of which some repeat."""
     if not (holds_text(column) or getattr(column, "dtype", np.dtype(float)).kind in "iu"):
         return False
-    return column.ndim == 1 and len(set(column[:1000].tolist())) < len(column[:1000])
+    return column.ndim == 1 and len(set(map(str, column[:1000].tolist()))) < len(column[:1000])
 
 
 def _are_labels(column: Any, name: str) -> bool:

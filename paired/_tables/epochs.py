@@ -6,6 +6,7 @@ import numpy as np
 from astropy.table import Table
 from astropy.time import Time, TimeDelta
 
+from paired._core import dr4
 from paired._core.arrays import Bools, Floats, Ints
 from paired._core.epochs import Epochs
 from paired._core.errors import InputError, quietly, warn
@@ -16,6 +17,7 @@ from paired._tables.epoch_columns import (
     VELOCITY,
     EpochLayout,
 )
+from paired._tables.gaia_epochs import MARK_COLUMNS, marks_of_stars, one_row_each
 from paired._tables.identifiers import LostDigitsError
 from paired._tables.values import cell_text, holds_text, read_numbers, split_mask
 
@@ -28,7 +30,7 @@ _COMPONENTS = {
     **dict.fromkeys(("2", "2.0", "b", "ab", "s", "sec", "secondary"), 1),
 }
 # Gaia's own marks on a transit, and the value that rejects it.
-VALIDITY_COLUMNS = {"rv_validity_flag": False, "rejected_by_variability": True}
+VALIDITY_COLUMNS = {dr4.EPOCH_VALIDITY: False, "rejected_by_variability": True}
 _TRUE = ("true", "t", "1", "1.0")
 
 
@@ -38,11 +40,15 @@ class OpenEpochs(NamedTuple):
     epochs: Epochs
     first_rows: Ints  # where each star first appears
     instruments: list[str]
+    marks: Ints  # the flags that the table gives each star
 
 
 def open_epochs(table: Table, layout: EpochLayout) -> OpenEpochs:
     """The epochs of all rows that name a star. A second star's velocity is an epoch of its own."""
-    names, count = layout.names, len(table)
+    names = layout.names
+    read = (*names.values(), *VALIDITY_COLUMNS, *MARK_COLUMNS)
+    table, given_rows = one_row_each(table, names["time"], read)
+    count = len(table)
     star, first_rows = _stars(table, names.get("star"))
     instrument, instruments = _labels(table, names.get("instrument"))
     component, components = _labels(table, names.get("component"))
@@ -65,7 +71,10 @@ def open_epochs(table: Table, layout: EpochLayout) -> OpenEpochs:
         measured = speeds(SECOND_VELOCITY, _FASTEST), speeds(SECOND_ERROR, _ROUGHEST)
         second = Epochs(star, time, *measured, instrument, np.ones(count, bool))
         epochs = Epochs.joined([epochs, second[~np.isnan(second.velocity)]])
-    return OpenEpochs(epochs[epochs.star >= 0] if -1 in star else epochs, first_rows, instruments)
+    marks = marks_of_stars(table, star, len(first_rows))
+    first_rows = first_rows if given_rows is None else given_rows[first_rows]
+    epochs = epochs[epochs.star >= 0] if -1 in star else epochs
+    return OpenEpochs(epochs, first_rows, instruments, marks)
 
 
 def _stars(table: Table, name: str | None) -> tuple[Ints, Ints]:

@@ -5,6 +5,7 @@ from astropy.table import Table
 
 from paired._core.arrays import Ints
 from paired._core.errors import InputError, warn
+from paired._core.gaia import RELEASE
 from paired._model.published import PublishedOrbits
 from paired._tables.physical import exact_ids
 from paired._tables.record import PUBLISHED_STEP, SIMULATION_STEP, own_columns
@@ -31,6 +32,8 @@ def ids_to_look_up(view: GaiaView) -> Ints:
         is_non_single = view["non_single_star"] > 0
     except InputError:  # scoring warns of it
         return none
+    if view.release != RELEASE:  # the orbits that we fetch are DR3's, under its ids
+        is_non_single[:] = False
     ids = exact_ids(view) if (is_non_single & ~read_published(table).exists).any() else None
     return none if ids is None else np.where(is_non_single, ids.filled(0), 0)
 

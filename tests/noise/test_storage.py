@@ -72,8 +72,8 @@ def test_a_file_is_kept_unless_overwritten(fitted, path):
 
 def test_a_newer_format_is_refused_by_name(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(PairedError, match=r"map\.h5 has format version 3.*Upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(PairedError, match=r"map\.h5 has format version 4.*Upgrade"):
         NoiseMap.read(path)
 
 

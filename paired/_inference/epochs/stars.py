@@ -1,7 +1,7 @@
 """From the epochs of many stars to a result for each. No star's result depends on another's."""
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -92,6 +92,18 @@ def fit_stars(
         done = int(star) + 1
     advance(count - done)
     return results
+
+
+def with_marks(results: EpochResults, marks: np.ndarray) -> EpochResults:
+    """The results, with what Gaia or the match says of each star. Double lines make a binary."""
+    if not marks.any():
+        return results
+    # The one blank row of a star with no epochs is no epoch that was set aside.
+    has_none = (marks & (Flag.NOT_FOUND | Flag.NO_VELOCITY) != 0) & (results.used == 0)
+    flags = np.where(has_none, marks, results.flags | marks & ~int(Flag.NO_VELOCITY))
+    verdict = np.where(marks & Flag.DOUBLE_LINED, np.int8(Verdict.BINARY), results.verdict)
+    verdict[(verdict == Verdict.BINARY) & (marks & Flag.AMBIGUOUS_MATCH != 0)] = Verdict.DOUBTFUL
+    return replace(results, flags=flags, verdict=verdict, set_aside=results.set_aside * ~has_none)
 
 
 def record(results: EpochResults, star: int, posterior: EpochPosterior) -> None:
