@@ -9,7 +9,7 @@ from typing import Self, TypeAlias
 import numpy as np
 from astropy.table import Row, Table
 
-from paired._api.companion_report import Companion
+from paired._api.companion_report import OF_GAIA, Companion
 from paired._api.companions import CompanionsTask, with_astrometry
 from paired._api.epoch_fit import EpochFit
 from paired._api.orbits import OrbitsTask
@@ -105,10 +105,11 @@ class FitTask(CompanionsTask):
     def report_on_row(self, table: Table, index: int, name: str) -> Report:
         """The report on one row of a table, which as a whole shows best which column is which."""
         row = table[[index]]
-        mass = self.mass.read(row)
+        mass, task = self.mass.read(row), self.for_table(table).for_rows(row)
+        if self.ln_mass_width is None and np.isfinite(mass[0]):
+            task = replace(task, ln_mass_width=0.0)
         if self.mass.values is None and PRIMARY_MASS in row.colnames:
             mass = np.where(np.isnan(used := read_result(row, PRIMARY_MASS, "solMass")), mass, used)
-        task = self.for_table(table).for_rows(row)
         if self.ephemeris is True:
             task = replace(task, ephemeris=self._listed_ephemeris(row) or False)
         view = GaiaView(row := task.fill_gaps(row), task.settings.columns)
@@ -158,13 +159,16 @@ class FitTask(CompanionsTask):
             terms = replace(terms, epochs=epochs.epochs, has_gaias_epochs=are_gaias)
             terms.remember(epochs.posterior)
         is_weighed = terms.present & ~Term.EPHEMERIS and np.isfinite(star.hosts.mass[0])
+        companion = Companion.of(terms, epochs, self.rng) if is_weighed else None
+        # The limits know nothing of the other evidence.
+        has_limits = np.isfinite(star.pvalue[0]) and terms.present in OF_GAIA
         return Report(
             name or (epochs.name if epochs and not has_row else ""),
             source_id,
             stars if has_row else None,
             scores,
-            None if np.isnan(star.pvalue[0]) else Limits.of(star, settings),
-            Companion.of(terms, epochs, self.rng) if is_weighed else None,
+            Limits.of(star, settings) if has_limits else None,
+            companion,
         )
 
     def _listed_ephemeris(self, row: Table) -> Ephemeris | None:

@@ -134,15 +134,14 @@ class Report:
     def paragraphs(self) -> dict[str, str]:
         """The text, by heading."""
         limits, found, star = self.limits, self.companion, self.star
-        of_gaia = limits if not self.has_more else None  # the limits know nothing of the rest
         parts = {
-            "Evidence": limits and star is not None and _evidence(star, self.scores),
+            "Evidence": self.is_scored and star is not None and _evidence(star, self.scores),
             "Gaia's verdict" if self.epochs else "Verdict": star is not None and _judge(self),
             "Epochs alone" if star is not None else "Epochs": self.epochs and str(self.epochs),
-            "K": _semiamplitude(self, of_gaia),
+            "K": _semiamplitude(self, limits),
             "Companion": found and found.describe(self.gaias_verdict),
             "Weighed": found and found.weighed,
-            "Could hide": of_gaia and _what_could_hide(of_gaia),
+            "Could hide": limits and _what_could_hide(limits),
             "Warning": found and found.trouble,
         }
         return {heading: str(text) for heading, text in parts.items() if text}

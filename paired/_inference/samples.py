@@ -33,8 +33,8 @@ _ORBITS_IN_A_ROUND, _MOST_ROUNDS, _BLOCK = 2**13, 12, 256
 _MOST_TRANSITS = 2_500_000  # in all the rounds, so that a well-observed star takes no longer
 _BLIND_SHARE = 0.1  # of each later round's periods, which still come from the prior
 # With epochs: the independent orbits that each round asks of their posterior, and its trials.
-_EFFORTS, _TRIALS = (2000, 8000, 24_000), (30_000, 60_000, 120_000)
-_ENOUGH_WITH_EPOCHS = 700
+_EFFORTS, _TRIALS = (2000, 6000), (30_000, 90_000)
+_HOPELESS, _ENOUGH_WITH_EPOCHS = 10, 600
 _TOUCHING = 1e-3  # the weight of an orbit within the star, whose size is only rough
 
 
@@ -174,7 +174,7 @@ def _from_epochs(terms: Terms, used: Term, rng: np.random.Generator, roughly: bo
         # Trials that share an orbit are not independent.
         which = np.unique(samples.elements.semiamplitude, return_inverse=True)[1]
         size = _effective_size(np.bincount(which, weight).astype(float))
-        if roughly or size >= _ENOUGH_WITH_EPOCHS:
+        if roughly or not _HOPELESS < size < _ENOUGH_WITH_EPOCHS:
             break
     ln_evidence = posterior.ln_evidence + np.log(weight.sum() / of_prior.sum())
     return Run(_equally_weighted(samples, weight, rng), min(size, SAMPLES), float(ln_evidence))

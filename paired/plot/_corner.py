@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from paired._core.arrays import Floats
+from paired.plot._figure import plain_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,16 +83,14 @@ def _draw_histogram(ax: "Axes", x: Quantity) -> None:
 
 
 def _set_axis(ax: "Axes", which: str, quantity: Quantity, *, labelled: bool) -> None:
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+    from matplotlib.ticker import NullFormatter, NullLocator
 
     low, high = quantity.edges()[[0, -1]]
     scale = "log" if quantity.is_logarithmic else "linear"
     ax.set(**{f"{which}scale": scale, f"{which}lim": (low, high)})
     axis = getattr(ax, f"{which}axis")
-    if quantity.is_logarithmic and high > 8 * low:
-        axis.set_major_locator(LogLocator(subs=(1, 3) if high < 200 * low else (1,), numticks=5))
-    else:
-        axis.set_major_locator(MaxNLocator(3))
+    plain_ticks(axis, 5)
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(StrMethodFormatter("{x:g}" if labelled else ""))
+    if not labelled:
+        axis.set_major_formatter(NullFormatter())
     axis.set_label_text(quantity.label if labelled else "")

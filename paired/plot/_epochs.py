@@ -9,7 +9,7 @@ from paired._api.epoch_fit import SeriesView
 from paired._core.arrays import Floats
 from paired._core.paths import PathLike
 from paired._inference.epochs.posterior import velocity_at
-from paired.plot._figure import PANEL_INCHES, saved_figure
+from paired.plot._figure import PANEL_INCHES, plain_ticks, saved_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,10 +115,7 @@ def _periods(fit: SeriesView, ax: "Axes") -> None:
     )
     ax.stairs(np.histogram(period, edges)[0] / len(period), edges, fill=True)
     ax.axvline(fit.best.period[0], color="0.2", lw=1, ls=":")
-    if is_wide:
-        ax.set_xscale("log")
-    else:
-        ax.ticklabel_format(axis="x", useOffset=False)
-        ax.locator_params(axis="x", nbins=4)
+    ax.set_xscale("log" if is_wide else "linear")
+    plain_ticks(ax.xaxis)
     title = f"The period is right with probability {fit.prob_period:.2f}"
     ax.set(xlabel="Period (d)", ylabel="Probability in a bin", title=title)

@@ -5,16 +5,34 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from paired._core.arrays import Floats
 from paired._core.errors import InputError
 from paired._core.paths import PathLike, atomic_path, check_writable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 
 PANEL_INCHES = (5.6, 4.6)
 _SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps", ".ps", ".tif", ".tiff", ".webp")
+
+
+def plain_ticks(axis: "Axis", most: int = 8) -> None:
+    """Label an axis that has its limits with a few plain numbers, however little it spans."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
+
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and high > 8 * low:
+        in_a_decade = int(np.clip(most / np.log10(high / low), 1, 3))
+        subs = [(1,), (1, 3), (1, 2, 5)][in_a_decade - 1]
+        axis.set_major_locator(LogLocator(subs=subs, numticks=most))
+    else:
+        axis.set_major_locator(MaxNLocator(most // 2 + 1))
+    axis.set_major_formatter(StrMethodFormatter("{x:.8g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":

@@ -14,7 +14,7 @@ from paired._model.stellar import LIGHTEST_STAR
 from paired._model.tail import log10_pvalue
 from paired.plot._corner import Quantity
 from paired.plot._epochs import draw_series
-from paired.plot._figure import saved_figure
+from paired.plot._figure import plain_ticks, saved_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,7 +39,7 @@ def save_report(report: Report, path: PathLike, *, overwrite: bool) -> None:
             _scatter_among_peers(left, scores.paper, scores.evidence)
         else:
             left.set_axis_off()
-        limits = None if report.has_more else report.limits
+        limits = report.limits
         is_measured = found.is_shown and (report.has_excess or report.has_more)
         limit = np.nan if is_measured or not limits else limits.semiamplitude
         _posterior_of_k(
@@ -133,11 +133,5 @@ def _draw_limits(ax: "Axes", limits: Limits, primary_mass: float) -> None:
 
 
 def _finish(ax: "Axes", place: Literal["upper right", "best"] = "upper right") -> None:
-    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
-
-    low, high = ax.get_xlim()
-    subs = (1, 2, 5) if high < 500 * low else (1,)
-    ax.xaxis.set_major_locator(LogLocator(subs=subs) if high > 4 * low else MaxNLocator(4))
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    plain_ticks(ax.xaxis)
     ax.legend(loc=place, fontsize="small", framealpha=1)

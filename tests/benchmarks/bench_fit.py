@@ -1,5 +1,6 @@
 """One star's `fit`, as the first of its process: no table of orbits has been worked out yet."""
 
+import math
 import subprocess
 import sys
 
@@ -15,14 +16,25 @@ SCRIPT = """
 import time
 from astropy.table import Table
 from paired import fit
-star, start = Table(rows=[{}]), time.process_time()
-str(fit(star))
+star, epochs, start = Table(rows=[{}]), {}, time.process_time()
+str(fit(star, velocities=epochs and Table(epochs)))
 print(time.process_time() - start)
 """
 
 
+def series(*days):
+    """Of a circular orbit of 130 days, which suits the typical binary."""
+    speeds = [10 * math.sin(2 * math.pi * day / 130) for day in days]
+    return {"time": days, "radial_velocity": speeds, "radial_velocity_error": [0.05] * len(days)}
+
+
 def measure(folder, scale):
-    for label, star in STARS.items():
-        command = [sys.executable, "-c", SCRIPT.format(STAR | star)]
+    typical = STARS["a typical binary"]
+    cases = {label: (star, None, 2) for label, star in STARS.items()} | {
+        "a binary with 3 velocities": (typical, series(0, 11, 30), 5),
+        "a binary with 30 velocities": (typical, series(*(n**1.9 for n in range(30))), 5),
+    }
+    for label, (star, epochs, most) in cases.items():
+        command = [sys.executable, "-c", SCRIPT.format(STAR | star, epochs)]
         seconds = min(float(subprocess.check_output(command)) for _ in range(1 + round(2 * scale)))
-        yield Figure(f"Processor time of the first fit, for {label}", seconds, "s", at_most=2)
+        yield Figure(f"Processor time of the first fit, for {label}", seconds, "s", at_most=most)
