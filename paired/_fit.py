@@ -15,7 +15,7 @@ from paired._api.epoch_fit import SeriesView, likeliest
 from paired._api.fitting import Curves, FitTask, Star
 from paired._api.handover import joker_samples, radvel_parameters
 from paired._api.report import Report, as_text
-from paired._core.arrays import Floats
+from paired._core.arrays import Floats, in_unit
 from paired._core.epochs import DEFAULT_FLOOR, Elements
 from paired._core.errors import InputError, warn
 from paired._core.paths import PathLike
@@ -28,7 +28,7 @@ from paired._results.attach import attach
 from paired._results.orbits import ELEMENTS
 from paired._tables.contrast import Band
 from paired._tables.frames import TableLike
-from paired._tables.physical import Numbers, check_count, in_unit
+from paired._tables.physical import Numbers, check_count
 
 if TYPE_CHECKING:
     from astropy.time import Time

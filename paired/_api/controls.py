@@ -9,7 +9,7 @@ from astropy.table import Column, Table
 
 from paired._api.pipeline import is_lazy
 from paired._api.sample import Sample, SampleTask
-from paired._core.arrays import Bools, Ints
+from paired._core.arrays import Bools, Ints, in_unit
 from paired._core.errors import InputError, naming, warn
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, Radius
@@ -17,7 +17,7 @@ from paired._inference.evidence import missing_value_flags
 from paired._inference.matching import nearest_unused, standardised_difference
 from paired._tables.frames import TableLike, as_table, some_rows
 from paired._tables.named import is_filled, logarithm
-from paired._tables.physical import Numbers, check_count, in_unit, make_rng, repeated_rows
+from paired._tables.physical import Numbers, check_count, make_rng, repeated_rows
 from paired._tables.values import holds_text
 
 _USUAL = {"bp_rp": 0.1, "phot_g_mean_mag": 0.5}

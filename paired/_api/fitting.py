@@ -1,7 +1,7 @@
 """The task of `paired.fit`: gather all the evidence on one star, and report on it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike as OsPath
 from typing import Self, TypeAlias
@@ -15,7 +15,7 @@ from paired._api.epoch_fit import EpochFit
 from paired._api.orbits import OrbitsTask
 from paired._api.pipeline import Options, open_stars, prior_of, settings_of
 from paired._api.report import Limits, Report
-from paired._core.arrays import Floats
+from paired._core.arrays import Floats, in_unit
 from paired._core.dr4 import EPOCH_TIME
 from paired._core.epochs import Epochs
 from paired._core.errors import InputError, naming
@@ -31,9 +31,11 @@ from paired._model.contrast import Contrast
 from paired._model.ephemeris import Ephemeris
 from paired._model.published import PublishedOrbits
 from paired._results.companions import PRIMARY_MASS
+from paired._results.summary import in_lines
 from paired._tables.contrast import Band, read_contrasts
 from paired._tables.frames import TableLike, as_table, is_instance
-from paired._tables.physical import Given, column_name, exact_ids, in_unit, make_rng, read_argument
+from paired._tables.meanings import column_name
+from paired._tables.physical import Given, exact_ids, make_rng, read_argument
 from paired._tables.published import read_published
 from paired._tables.record import SIMULATION_STEP, VETTING_STEP, own_columns, read_result
 from paired._tables.view import GaiaView
@@ -58,6 +60,7 @@ class FitTask(CompanionsTask):
     of_epochs: OrbitsTask
     contrasts: tuple[Contrast, ...]
     rng: np.random.Generator
+    tell: Callable[[str], object] = str  # is told which columns were read
 
     @classmethod
     def of(cls, options: Options) -> Self:
@@ -104,17 +107,19 @@ class FitTask(CompanionsTask):
 
     def report_on_row(self, table: Table, index: int, name: str) -> Report:
         """The report on one row of a table, which as a whole shows best which column is which."""
-        row = table[[index]]
-        mass, task = self.mass.read(row), self.for_table(table).for_rows(row)
+        task = self.for_table(table).for_rows(table[[index]])
+        row = task.fill_gaps(table[[index]])
+        mass = task.mass.read(row)
         if self.ln_mass_width is None and np.isfinite(mass[0]):
             task = replace(task, ln_mass_width=0.0)
         if self.mass.values is None and PRIMARY_MASS in row.colnames:
             mass = np.where(np.isnan(used := read_result(row, PRIMARY_MASS, "solMass")), mass, used)
         if self.ephemeris is True:
             task = replace(task, ephemeris=self._listed_ephemeris(row) or False)
-        view = GaiaView(row := task.fill_gaps(row), task.settings.columns)
+        view = GaiaView(row, task.settings.columns)
         stars = with_astrometry(open_stars(view, task.settings.method), view, task.settings)
         ids = exact_ids(view)
+        self.tell(in_lines(task.sources(row)))
         return task._report(
             name,
             None if ids is None or not ids.count() else int(ids[0]),

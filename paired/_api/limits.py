@@ -109,11 +109,13 @@ class SemiamplitudeLimitsTask(FollowUp):
         check_level(options["level"])
         return cls.having(options, float(options["level"]))
 
+    def _givens(self) -> dict[str, Given]:
+        return {}  # K does not depend on the mass, so a column of that name must not get in the way
+
     def add_results(self, table: Table) -> Table:
         """A table that has Gaia's values, with its limits."""
         level, settings = self.level, self.settings
         known = open_stars(self.view(table), settings.method)
-        # K does not depend on the mass, so a column of that name must not get in the way.
         sample = measure(known, np.ones(len(known)), settings)
         prior = prior_of(settings, PAPER_PRIOR)._within(period=K_PERIODS)
         limit = semiamplitude_bounds(sample, prior, level)
@@ -131,7 +133,7 @@ class SemiamplitudeLimitsTask(FollowUp):
             table,
             added,
             step=LIMITS_STEP,
-            settings={"level": level, **settings.record},
+            settings={"level": level, **settings.record, **settings.record_of_columns},
             overwrite=settings.overwrite_columns,
         )
 

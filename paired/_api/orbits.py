@@ -11,7 +11,7 @@ from astropy.table import QTable, Table
 
 from paired._api.pipeline import Counts, Options, Task, check_settings, is_lazy, prior_of
 from paired._api.target_orbits import are_targets, orbits_of_targets
-from paired._core.arrays import Ints
+from paired._core.arrays import Ints, in_unit
 from paired._core.epochs import DEFAULT_FLOOR
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
@@ -28,7 +28,7 @@ from paired._tables.epoch_columns import EpochLayout, check_epoch_choices, read_
 from paired._tables.epochs import OpenEpochs, open_epochs
 from paired._tables.frames import TableT, as_frame, as_table, like_input, some_rows
 from paired._tables.layout import HEAD_ROWS
-from paired._tables.physical import Numbers, in_unit
+from paired._tables.physical import Numbers
 from paired._tables.record import (
     EPOCHS_STEP,
     FLAGS_COLUMN,
@@ -158,6 +158,16 @@ class OrbitsTask(Task):
         if self.layout:
             return self
         return replace(self, layout=read_epoch_layout(table[:HEAD_ROWS], self.choices, self.unit))
+
+    def sources(self, table: Table) -> list[str]:
+        """Which columns of the epochs were read."""
+        record = read_provenance(table)[ORBITS_STEP]
+        names = (
+            own if own == role else f"{role}={own}" for role, own in record["read_from"].items()
+        )
+        factor = record["km_s_per_unit"]
+        unit = {1: "km / s", 1e-3: "m / s"}.get(factor, f"units of {factor:g} km / s")
+        return [f"Epochs were read from: {', '.join(names)}. Velocities were taken in {unit}."]
 
     def for_rows(self, rows: Table) -> Self:
         return self

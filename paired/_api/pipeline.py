@@ -2,8 +2,9 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import partial, reduce
+from operator import or_
 from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -14,7 +15,6 @@ from paired._api.release_maps import map_for
 from paired._core.arrays import looks_rounded
 from paired._core.dr4 import read_release
 from paired._core.errors import InputError, warn
-from paired._core.flags import OF_COMPANIONS, OF_VETTING, Flag
 from paired._core.gaia import RELEASE, Release
 from paired._core.public import public
 from paired._core.settings import (
@@ -40,16 +40,15 @@ from paired._results.scores import (
     method_of,
     read_scores,
 )
+from paired._results.stale import LATER_STEPS, stale_rows, without_rows_of
 from paired._results.summary import Summary
 from paired._tables.frames import TableT, as_table, is_instance, like_input
 from paired._tables.layout import ERROR, HEAD_ROWS, Layout, read_layout
 from paired._tables.physical import Given, gaia_choices
 from paired._tables.record import (
-    COMPANIONS_STEP,
     GAIA_STEP,
     PVALUES_STEP,
     SEMIAMPLITUDES_STEP,
-    VETTING_STEP,
     own_columns,
     read_flags,
     read_provenance,
@@ -65,10 +64,6 @@ from paired._tables.schema import (
 )
 from paired._tables.view import GaiaView, check_choices
 
-_FLAGS_OF_STEP = {
-    COMPANIONS_STEP: OF_COMPANIONS | int(Flag.PUBLISHED_ORBIT),
-    VETTING_STEP: OF_VETTING,
-}
 FETCH_CURE = (
     "Or fetch Gaia's columns: leave out --offline (fetch=False), or call with_gaia() or "
     "paired.annotate."
@@ -285,18 +280,47 @@ class Task:
 
     def for_table(self, table: Table) -> Self:
         """The task once it is decided which of the table's columns is which."""
-        return replace(self, settings=settle_columns(table, self.settings))
+        if isinstance(layout := self.settings.columns, Layout) and layout.fits(table):
+            return self
+        choices = dict(layout or {})
+        for given in self._givens().values():
+            choices |= given.chosen
+        settings = self._settle(table, replace(self.settings, columns=choices))
+        givens: dict[str, Any] = {
+            name: given.for_table(table, settings.columns) for name, given in self._givens().items()
+        }
+        return replace(self, settings=settings, **givens)
+
+    def _settle(self, table: Table, settings: Settings) -> Settings:
+        return settle_columns(table, settings)
+
+    def _givens(self) -> dict[str, Given]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, Given)}
+
+    def sources(self, table: Table) -> list[str]:
+        """Which columns of a result were read, and in what units: sentences for a summary."""
+        view = GaiaView(table, self.settings.columns)
+        givens = self._givens().values()
+        return [
+            view.sources(self.reads()),
+            *(line for one in givens for line in one.sources(table)),
+        ]
+
+    def reads(self) -> tuple[str, ...]:
+        """The Gaia columns that the answer rests on."""
+        return columns_read(self.settings.method)
 
     def for_rows(self, rows: Table) -> Self:
         """The task for any chunk of the table whose first rows `for_table` was given."""
         layout = self.settings.columns
         assert isinstance(layout, Layout)
-        return replace(self, settings=replace(self.settings, columns=layout.for_rows(rows)))
+        settings = replace(self.settings, columns=layout.for_rows(rows), in_parts=True)
+        return replace(self, settings=settings)
 
     def for_partitions(self, empty: Table) -> Self:
         """The task for a table that is never held whole. The columns' names alone decide."""
-        for given in (getattr(self, each.name) for each in fields(self)):
-            if isinstance(given, Given) and given.is_for_each_row:
+        for given in self._givens().values():
+            if given.is_for_each_row:
                 raise InputError(
                     f"A table in partitions takes one {given.name} for all, or a column."
                 )
@@ -325,8 +349,7 @@ class Task:
 class FollowUp(Task):
     """A further question on stars that may have been scored before. It adds no scores.
 
-    It keeps to the earlier run's choice of columns, and turns to the archive only for a table that
-    it could not otherwise answer for.
+    It turns to the archive only for a table that it could not otherwise answer for.
     """
 
     mass: Given = field(kw_only=True)
@@ -339,24 +362,15 @@ class FollowUp(Task):
         mass = Given.of("mass", options.get("mass"), options["columns"])
         return cls(settings, *own, mass=mass, has_default_map=options["noise_map"] is None)
 
-    def for_table(self, table: Table) -> Self:
-        """The task under any choice of columns that scored the table before."""
+    def _settle(self, table: Table, settings: Settings) -> Settings:
+        layout = read_layout(table, settings.columns, settings.release)
+        settings = with_layout(settings, layout)
         earlier = read_provenance(table).get(PVALUES_STEP, {})
-        chosen = earlier.get("chosen", {})
-        kept = {key: own for key, own in chosen.items() if own in (None, *table.columns)}
-        layout = read_layout(
-            table, {**kept, **(self.settings.columns or {})}, self.settings.release
-        )
-        settings = with_layout(self.settings, layout)
         replace(self, settings=settings)._warn_of_other_settings(earlier, method_of(table))
         # A column in doubt is used with a warning, but a tie would end the run.
         if layout.unsure.keys() & layout.rivals.keys() & set(self.reads()):
-            settings = settle_columns(table, settings)
-        return replace(self, settings=settings)
-
-    def reads(self) -> tuple[str, ...]:
-        """The Gaia columns that the answer rests on."""
-        return columns_read(self.settings.method)
+            return settle_columns(table, settings)
+        return settings
 
     def view(self, table: Table) -> GaiaView:
         """The table under Gaia's names. It must be of the release that is wanted."""
@@ -430,12 +444,15 @@ def score_table(table: Table, settings: Settings) -> Table:
 def close_stars(view: GaiaView, scores: Scores, settings: Settings, redone: str = "") -> Table:
     """The view's table with its scores, and a record of the columns that they were read from.
 
-    The columns of a later step stay, and so do their flags unless that step is being `redone`.
+    The columns and flags of a later step, unless it is being `redone`, stay where they still hold.
     """
-    for step, its_flags in _FLAGS_OF_STEP.items():
-        if step != redone and own_columns(view.table, step):
-            scores = replace(scores, flags=scores.flags | read_flags(view.table) & its_flags)
-    result = attach_scores(view.table, scores, settings)
+    settings, table = replace(settings, columns=view.layout), view.table
+    if later := [step for step in LATER_STEPS if step != redone and earlier_columns(table, step)]:
+        is_stale = stale_rows(view, scores, settings)
+        table = without_rows_of(table, later, is_stale, may_drop=not settings.in_parts)
+        kept = reduce(or_, (LATER_STEPS[step] for step in later))
+        scores = replace(scores, flags=scores.flags | read_flags(table) & kept * ~is_stale)
+    result = attach_scores(table, scores, settings)
     amend_record(result, PVALUES_STEP, read_from=view.unusual_names(), checked=view.layout.checked)
     return result
 
@@ -447,9 +464,7 @@ def add_semiamplitudes(table: Table, settings: Settings) -> Table:
     if not has_pvalues(table):
         return score_table(table, settings)
     warn_of_unscored_rows(table)
-    # K must come from the same columns as the p-values did.
-    chosen = read_provenance(table).get(PVALUES_STEP, {}).get("chosen", {})
-    stars = open_stars(GaiaView(table, {**chosen, **(settings.columns or {})}), settings.method)
+    stars = open_stars(GaiaView(table, settings.columns), settings.method)
     scores = with_semiamplitudes(read_scores(table, stars), settings)
     return attach_semiamplitudes(table, scores, settings)
 

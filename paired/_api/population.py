@@ -13,7 +13,7 @@ from paired._api.limits import measure, read_geometry
 from paired._api.pipeline import FETCH_CURE, Options, needs_archive
 from paired._api.sample import Files, Sample, SampleTask
 from paired._api.simulation import PAPER_POPULATION, PAPER_SYSTEMS, simulation_prior
-from paired._core.arrays import Bools, Floats, Ints
+from paired._core.arrays import Bools, Floats, Ints, in_unit
 from paired._core.errors import InputError, warn
 from paired._core.flags import Flag
 from paired._core.gaia import is_partly_resolved
@@ -45,7 +45,6 @@ from paired._tables.physical import (
     Numbers,
     check_count,
     exact_ids,
-    in_unit,
     make_rng,
     read_argument,
     read_column,

@@ -1,6 +1,6 @@
 """Gather the typed values of a whole sample, from a table, from its partitions or from files."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -17,6 +17,7 @@ from paired._core.errors import InputError, naming
 from paired._core.gaia import RELEASE, Release
 from paired._core.paths import PathLike
 from paired._core.stars import Stars
+from paired._results.summary import in_lines
 from paired._tables.frames import TableLike, as_table
 from paired._tables.layout import HEAD_ROWS, read_layout
 from paired._tables.named import joined_columns, read_named
@@ -81,6 +82,7 @@ class Files(NamedTuple):
 
     inputs: Sequence[PathLike]
     chunk_rows: int | None = None
+    tell: Callable[[str], object] = str  # is told which columns were read
 
 
 @dataclass(frozen=True)
@@ -119,29 +121,32 @@ class SampleTask(FollowUp):
         if isinstance(stars, Files):
             paths = _files.list_inputs([Path(path).expanduser() for path in stars.inputs])
             rows = stars.chunk_rows or _CHUNK_ROWS
-            return Sample.joined([part for path in paths for part in self._read_file(path, rows)])
+            parts = [part for path in paths for part in self._read_file(path, rows)]
+            stars.tell(in_lines(line for _, sources in parts for line in sources))
+            return Sample.joined([sample for sample, _ in parts])
         if is_lazy(stars):
             from dask import compute, delayed
 
             task = self.for_partitions(as_table(empty_partition(stars)))
             read = delayed(partial(_read_partition, task=task))
             return Sample.joined(compute(*map(read, stars.to_delayed())))  # type: ignore[attr-defined]
-        return self._read_whole(as_table(stars))
+        return self._read_whole(as_table(stars))[0]
 
-    def _read_whole(self, table: Table) -> Sample:
+    def _read_whole(self, table: Table) -> tuple[Sample, list[str]]:
         task = self.for_table(table)
-        return task.read(task.fill_gaps(table))
+        table = task.fill_gaps(table)
+        return task.read(table), task.sources(table)
 
-    def _read_file(self, path: Path, rows: int) -> list[Sample]:
+    def _read_file(self, path: Path, rows: int) -> list[tuple[Sample, list[str]]]:
         """The file's chunks; or the file whole, if it is a pipe or needs the archive."""
-        parts: list[Sample] = []
+        parts: list[tuple[Sample, list[str]]] = []
         with closing(self._tasks_for_chunks(path, rows)) as chunks:
             for task, chunk in chunks:
                 with naming(path):
                     if task.needs_archive(chunk):
                         parts = []
                         break
-                    parts.append(task.read(chunk))
+                    parts.append((task.read(chunk), task.sources(chunk)))
         if parts:
             return parts
         table = _files.read_table(path)

@@ -36,10 +36,10 @@ from paired._model.prior import (
 from paired._noise import look_up, star_noise
 from paired._results.attach import attach, remove_results, result_column
 from paired._tables.frames import TableT, as_table, like_input
+from paired._tables.meanings import column_name
 from paired._tables.physical import (
     check_count,
     check_share,
-    column_name,
     fill_blanks,
     make_rng,
     read_column,

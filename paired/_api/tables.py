@@ -40,7 +40,13 @@ from paired._core.stars import Verdict
 from paired._model.prior import OrbitPrior
 from paired._results.scores import PROBABILITY_COLUMN, VERDICT_COLUMN, has_verdict, pvalue_column
 from paired._tables.physical import check_share
-from paired._tables.record import read_flags, read_result, warn_of_unscored_rows
+from paired._tables.record import (
+    PVALUES_STEP,
+    own_columns,
+    read_flags,
+    read_result,
+    warn_of_unscored_rows,
+)
 from paired._tables.values import read_numbers
 from paired._tables.view import check_choices
 
@@ -194,7 +200,11 @@ class PairedMixin:
         ``meta["expected_binary_fraction"]`` is the share expected, within 10,000 days.
         """
         below = check_share(below, "below")
-        scored = self if PROBABILITY_COLUMN in self.colnames else self.with_pvalues()
+        scored: Any = self
+        if PROBABILITY_COLUMN not in own_columns(scored, PVALUES_STEP):
+            # A column of that name is then the user's, and would keep ours out.
+            scored = self[[name for name in self.colnames if name != PROBABILITY_COLUMN]]
+            scored = scored.with_pvalues()
         warn_of_unscored_rows(scored)
         probability = read_result(scored, PROBABILITY_COLUMN)
         chosen = (probability < below) & has_verdict(scored, Verdict.QUIET)
@@ -294,6 +304,9 @@ class CatalogMatch(Task):
             columns=given.columns,
             overwrite_columns=given.overwrite_columns,
         )
+
+    def sources(self, table: Table) -> list[str]:
+        return []
 
     def needs_archive(self, table: Table) -> bool:
         return False

@@ -33,6 +33,7 @@ from paired._tables.physical import (
 from paired._tables.record import VETTING_STEP
 from paired._tables.schema import TRANSIT_COLUMNS
 from paired._tables.transits import read_transits, transit_column
+from paired._tables.values import with_unit
 from paired._tables.view import GaiaView
 
 _ANSWER, _REASON = "paired_vetting", "vetting_reason"
@@ -173,7 +174,6 @@ class VetTask(Task):
 
     period: Given
     mass: Given
-    of_transits: Choices  # the columns that the user chose for a depth and a radius
     summary: ClassVar[type[Counts]] = VetSummary
 
     @classmethod
@@ -183,7 +183,14 @@ class VetTask(Task):
         settings, columns = settings_of(options, (*names, *TRANSIT_COLUMNS)), options["columns"]
         period, mass = (Given.of(name, options[name], columns) for name in names)
         of_transits = {key: own for key, own in (columns or {}).items() if key in TRANSIT_COLUMNS}
-        return cls(settings, period, mass, of_transits)
+        chosen = {**(settings.columns or {}), **of_transits}
+        return cls(replace(settings, columns=chosen), period, mass)
+
+    def sources(self, table: Table) -> list[str]:
+        """With the columns of depths and radii."""
+        found = (transit_column(table, name, self.settings.columns) for name in TRANSIT_COLUMNS)
+        used = ", ".join(with_unit(table[own], own, unit) for own, unit in found if own)
+        return super().sources(table) + [f"Transits were read from: {used}."] * bool(used)
 
     def fill_gaps(self, table: Table) -> Table:
         """The table with the archive's columns, once it is known to have periods."""
@@ -197,8 +204,10 @@ class VetTask(Task):
             if given.values is None:
                 record[f"{given.name}_column"] = given.column(table)
         for name in TRANSIT_COLUMNS:
-            record[f"{name}_column"] = transit_column(table, name, self.of_transits)[0]
-        depth, radius = (read_transits(table, name, self.of_transits) for name in TRANSIT_COLUMNS)
+            record[f"{name}_column"] = transit_column(table, name, self.settings.columns)[0]
+        depth, radius = (
+            read_transits(table, name, self.settings.columns) for name in TRANSIT_COLUMNS
+        )
         # An impossible period gets a reason of its own.
         listed = Candidates(self.period.cells(table), self.mass.read(table), depth, radius)
         view = GaiaView(table, self.settings.columns)

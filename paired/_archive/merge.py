@@ -20,6 +20,7 @@ from paired._core.flags import Flag
 from paired._core.gaia import Release
 from paired._core.settings import Radius, TableSettings
 from paired._results.attach import attach, detach, flags_column, result_column
+from paired._tables.identifiers import names_no_stars
 from paired._tables.layout import ERROR, HEAD_ROWS, TRANSITS, Layout
 from paired._tables.matching import MATCH_RADIUS
 from paired._tables.positions import read_epoch, read_radius
@@ -94,7 +95,8 @@ def add_gaia(table: Table, settings: TableSettings) -> Table:
 
     added = {name: table[name] for name in own_columns(table, GAIA_STEP)}
     found_ids = gaia_columns(stars, ["source_id"], release)["source_id"]
-    if view.absent(["source_id"]) and not _has_column(table, "source_id"):
+    lacks_ids = view.absent(["source_id"]) or names_no_stars(table, view.layout)
+    if lacks_ids and not _has_column(table, "source_id"):
         added["source_id"] = found_ids
     elif is_refetched or not (targets.has_id_column and targets.is_exact):
         added[MATCHED_ID] = found_ids
@@ -122,7 +124,13 @@ def add_gaia(table: Table, settings: TableSettings) -> Table:
         source["replaces"] = origin.release
         if targets.uses_positions or not view.absent([ERROR]):
             _warn_of_release(origin, release)
-    return attach(table, added, step=GAIA_STEP, settings=source, overwrite=overwrite)
+    return attach(
+        table,
+        added,
+        step=GAIA_STEP,
+        settings=source | settings.record_of_columns,
+        overwrite=overwrite,
+    )
 
 
 def check_unsure(view: GaiaView, settings: TableSettings) -> Layout:

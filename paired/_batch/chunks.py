@@ -128,7 +128,8 @@ def run_span(job: Job, span: Span, on_part: Callable[[Checkpoint], object] = id)
                         result = _score(task, chunk)
                     if result is None:
                         return Outcome(needs_archive=True)
-                    save = partial(job.store.save, f"{span.file.key}/{number}", result, [*warnings])
+                    name, sources = f"{span.file.key}/{number}", task.sources(result)
+                    save = partial(job.store.save, name, result, [*warnings], sources)
                     del result
                 if accepted:
                     accepted.result()
@@ -144,8 +145,9 @@ def fetch_file(job: Job, file: InputFile) -> Outcome:
     with caught_warnings() as warnings:
         table = _files.read_table(file.path)
         with naming(file.path):
-            result = job.task(table)
-        return Outcome([job.store.save(f"{file.key}/whole", result, warnings)], warnings)
+            result = (task := job.task.for_table(table))(table)
+        part = job.store.save(f"{file.key}/whole", result, warnings, task.sources(result))
+        return Outcome([part], warnings)
 
 
 def _score(task: Task, chunk: Table) -> Table | None:

@@ -9,6 +9,7 @@ import json
 import os
 import re
 import shutil
+import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
@@ -21,7 +22,7 @@ from astropy.table import Table, vstack
 from paired import _files
 from paired._api.pipeline import Counts
 from paired._core.errors import InputError, PairedError
-from paired._core.paths import PathLike, atomic_path, copy_access
+from paired._core.paths import PathLike, atomic_path, check_links, copy_access, is_same_file
 from paired._core.settings import Choices
 from paired._results.summary import Summary
 from paired._tables.identifiers import is_identifier_name
@@ -51,9 +52,10 @@ class Checkpoint:
     """The record of a finished part."""
 
     name: str
-    size: int
+    checksum: int
     summary: Counts
     warnings: list[str]
+    sources: list[str]
 
 
 @dataclass
@@ -82,7 +84,7 @@ class Store:
         """Where a part's rows are."""
         return self.folder / f"{name}.{'parquet' if self.as_folder else 'arrow'}"
 
-    def save(self, name: str, table: Table, warnings: list[str]) -> Checkpoint:
+    def save(self, name: str, table: Table, warnings: list[str], sources: list[str]) -> Checkpoint:
         """Keep a part."""
         path = self.path_of(name)
         path.parent.mkdir(exist_ok=True)
@@ -91,14 +93,14 @@ class Store:
         else:
             with atomic_path(path) as temporary:
                 _files.save_chunk(table, temporary, self.target)
-        checkpoint = Checkpoint(name, path.stat().st_size, self.summary.of(table), warnings)
+        checkpoint = Checkpoint(name, _checksum(path), self.summary.of(table), warnings, sources)
         self._write(name, asdict(checkpoint))
         return checkpoint
 
     def checkpoint(self, name: str) -> Checkpoint | None:
         """The checkpoint of a part, if the part is whole."""
         record, path = self._read(name), self.path_of(name)
-        if record is None or not path.exists() or path.stat().st_size != record["size"]:
+        if record is None or not path.exists() or _checksum(path) != record.get("checksum"):
             return None
         return Checkpoint(**{**record, "summary": self.summary(**record["summary"])})
 
@@ -170,9 +172,19 @@ class Store:
             return None
 
 
+def _checksum(path: Path) -> int:
+    """A crash can leave a file of the right size, with zeros in it."""
+    checksum = 0
+    with path.open("rb") as stream:
+        while piece := stream.read(1 << 20):
+            checksum = zlib.crc32(piece, checksum)
+    return checksum
+
+
 def check_target(output: PathLike, *, overwrite: bool) -> Store:
     """Refuse an output before the work is done. A folder is any name without a suffix."""
     path = Path(output).expanduser()
+    check_links(path)
     if not (path.is_dir() or not path.suffix or os.fspath(output).endswith(("/", os.sep))):
         _files.check_output(path, overwrite=overwrite)
         return Store(path.absolute(), as_folder=False)
@@ -214,9 +226,9 @@ def list_inputs(inputs: Iterable[PathLike], store: Store) -> list[Path]:
             f"The output would replace {lost[0]}, which holds stars that are not among the other "
             "inputs. Name another output, or delete that file if it is an old result."
         )
-    _files.note_inputs(paths + lost)
     if not store.as_folder:
-        _files.check_output(store.target, overwrite=True)
+        is_input = any(is_same_file(store.target, path) for path in paths + lost)
+        _files.check_output(store.target, overwrite=True, is_input=is_input)
     return paths
 
 

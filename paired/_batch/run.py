@@ -39,6 +39,7 @@ from paired._core.errors import PairedError, warn
 from paired._core.paths import PathLike
 from paired._core.runtime import progress_bar
 from paired._results.scores import MOST_NOTED_ROWS
+from paired._results.summary import in_lines
 
 _SPAN_CHUNKS = 2
 _WHOLE = 1 << 30  # rows in a chunk
@@ -50,6 +51,7 @@ class Result(NamedTuple):
 
     summary: Counts
     table: Table | None = None
+    sources: str = ""  # which columns were read
 
 
 def run_files(
@@ -70,9 +72,10 @@ def run_files(
     cluster = None if workers is None and scheduler is None else (workers, scheduler)
     is_one_table = len(paths) == 1 and not (store.as_folder or chunk_rows or cluster)
     if is_one_table and _is_within(paths, MOST_ROWS, task.cost):
-        table = task(_files.read_table(paths[0]))
+        task = task.for_table(table := _files.read_table(paths[0]))
+        table = task(table)
         _files.write_table(table, output, overwrite=overwrite)
-        return Result(task.summary.of(table), table)
+        return Result(task.summary.of(table), table, in_lines(task.sources(table)))
 
     settings = repr((fingerprint(task), chunk_rows, store.as_folder))
     files = [InputFile.of(path, settings) for path in paths]
@@ -98,7 +101,8 @@ def run_files(
     except PairedError as error:
         error.args = (_with_hint(str(error), store),)
         raise
-    return Result(sum((part.summary for part in done), task.summary()))
+    sources = in_lines(chain.from_iterable(part.sources for part in done))
+    return Result(sum((part.summary for part in done), task.summary()), None, sources)
 
 
 def _with_hint(message: str, store: Store) -> str:

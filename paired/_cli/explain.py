@@ -1,6 +1,7 @@
 """``paired explain``: find one star, and say what is known of it."""
 
 import argparse
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from paired._cli.options import (
@@ -93,7 +94,7 @@ def _explain(arguments: argparse.Namespace) -> int:
             table = read_table(arguments.table)
             row = _choose_row(table, arguments, gaia_choices(arguments.columns, ("mass", "period")))
             title = arguments.target or f"Row {row} of {arguments.table}"
-            report = task.report_on_row(table, row, title)
+            report = replace(task, tell=say).report_on_row(table, row, title)
         else:
             report = task.report(star)
     print(report)

@@ -269,6 +269,8 @@ def run_task(arguments: argparse.Namespace, task: "Task") -> "Result":
         say=say,
     )
     say(str(result.summary))
+    if result.sources:
+        say(result.sources)
     return result
 
 

@@ -147,7 +147,7 @@ def _run(arguments: argparse.Namespace, task: "Task") -> "tuple[Table, str] | No
     from paired._batch import read_sample
 
     check_outputs(arguments, table=False)
-    summary, table = run_task(arguments, task)
+    summary, table, _ = run_task(arguments, task)
     if not arguments.plot:
         return None
     rows = summary.rows
@@ -181,7 +181,7 @@ def _demo(arguments: argparse.Namespace) -> None:
 
     check_outputs(arguments)
     result = annotate(simulated_sky(arguments.stars, seed=arguments.seed))
-    summary = replace(Summary.of(result), used=[], lacking=[])  # there is nothing to fetch
+    summary = replace(Summary.of(result), lacking=[])  # there is nothing to fetch
     say(f"Simulated stars, not Gaia's.\n\n{summary}\n\n{describe_recovery(result)}")
     epochs, truth = simulated_epochs(200, 20, 0.2, make_rng(arguments.seed))
     with conf.set_temp("progress", "never"):

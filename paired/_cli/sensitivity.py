@@ -113,7 +113,7 @@ def _read_hosts(arguments: argparse.Namespace) -> "Table | Files | None":
     from paired._api.sample import Files
 
     if not arguments.star:
-        return Files(arguments.inputs, arguments.chunk_rows) if arguments.inputs else None
+        return Files(arguments.inputs, arguments.chunk_rows, say) if arguments.inputs else None
     if arguments.offline:
         raise InputError("--star needs the archive: leave out --offline.")
     return Table({"name": arguments.star})
@@ -196,7 +196,7 @@ def _fraction(arguments: argparse.Namespace) -> None:
     if arguments.bins and not arguments.by:
         raise InputError("--bins goes with --by.")
     check_outputs(arguments, in_place=False)
-    options, stars = read_options(arguments), Files(arguments.inputs, arguments.chunk_rows)
+    options, stars = read_options(arguments), Files(arguments.inputs, arguments.chunk_rows, say)
     if arguments.population:
         options["population"] = read_table(arguments.population)
     if arguments.by:
@@ -239,12 +239,15 @@ def _validate(arguments: argparse.Namespace) -> None:
     """Print the comparison; ``-o`` takes the scored stars."""
     from paired._api.pipeline import Task
     from paired._files import write_table
+    from paired._results.summary import in_lines
     from paired._validation import compare
 
     check_outputs(arguments)
     settings = read_settings(arguments)
     task = Task(replace(settings, fetch=settings.fetch and not arguments.gaia))
-    scored = task(_read_known(arguments))
+    task = task.for_table(known := _read_known(arguments))
+    scored = task(known)
+    say(in_lines(task.sources(scored)))
     report = compare(
         scored, known_k=arguments.known_k, group_by=arguments.group_by, columns=arguments.columns
     )

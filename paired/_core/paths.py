@@ -1,5 +1,6 @@
 """Files that are written whole or not at all, and the cache folder."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -32,6 +33,7 @@ def cache_folder(name: str) -> Path:
 def check_writable(path: PathLike, *, overwrite: bool) -> Path:
     """Refuse an output path before the work is done, not after."""
     target = Path(path).expanduser()
+    check_links(target)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file.")
     if target.exists() and not target.is_file():
@@ -41,6 +43,15 @@ def check_writable(path: PathLike, *, overwrite: bool) -> Path:
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {target}: the folder {target.parent} does not exist.")
     return target
+
+
+def check_links(path: Path) -> None:
+    """Refuse a path that symbolic links lead round in a circle."""
+    try:
+        path.stat()
+    except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise InputError(f"{path} is a loop of symbolic links. Name another output.") from None
 
 
 def is_same_file(one: Path, other: Path) -> bool:

@@ -2,12 +2,13 @@
 
 import inspect
 import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+from functools import partial, wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 _Defined = TypeVar("_Defined")
 
@@ -24,15 +25,35 @@ _STORED = {
 
 def public(defined: _Defined) -> _Defined:
     """Have a class and its methods, or a function, name the public module that offers it."""
-    whole: Any = defined
+    whole: Any = _naming_misspellings(defined) if inspect.isfunction(defined) else defined
     module = whole.__module__
     # Doctest goes by __module__, and would pass over whatever is not listed here.
     listed = vars(sys.modules[module]).setdefault("__test__", {})
-    for each in (whole, *filter(inspect.isfunction, vars(whole).values())):
+    for each in (whole, *filter(inspect.isfunction, vars(defined).values())):
         if each.__module__ == module and (each is whole or not each.__name__.startswith("_")):
             each.__module__ = _offering(module)
             listed[each.__qualname__] = each
-    return defined
+    return cast(_Defined, whole)
+
+
+def _naming_misspellings(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Python says which keyword a function lacks, but before 3.13 not which was meant."""
+    code = function.__code__
+    known = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    if code.co_flags & inspect.CO_VARKEYWORDS:
+        return function
+
+    @wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - known:
+            for close in get_close_matches(name, known, n=1):
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}. "
+                    f"Did you mean {close!r}?"
+                )
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def _offering(private_module: str) -> str:

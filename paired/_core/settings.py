@@ -89,6 +89,7 @@ class TableSettings:
     # How a table is opened and closed.
     columns: Choices | None = None
     overwrite_columns: bool = False
+    in_parts: bool = False  # if so, every part must come out with the same columns
     # How the archive fills its gaps.
     fetch: bool = True
     fetch_all: bool = False  # also for a table that could be scored without
@@ -96,6 +97,11 @@ class TableSettings:
     radius: "Radius | None" = None
     epoch: "Epoch | None" = None
     release: Release | None = None  # None leaves it to the table
+
+    @property
+    def record_of_columns(self) -> dict[str, object]:
+        """The user's choice of columns, which later steps keep to."""
+        return {"chosen": dict(self.columns)} if self.columns else {}
 
 
 @dataclass(frozen=True)

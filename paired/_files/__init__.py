@@ -8,7 +8,6 @@ from paired._files.reading import (
     column_names,
     count_rows,
     list_inputs,
-    note_inputs,
     read_chunks,
     read_table,
 )
@@ -20,7 +19,6 @@ __all__ = [
     "column_names",
     "count_rows",
     "list_inputs",
-    "note_inputs",
     "read_chunks",
     "read_table",
     "save_chunk",

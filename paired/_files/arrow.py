@@ -162,8 +162,9 @@ def standard(array: Cells) -> Cells:
     if kind in _TEXT_TYPES or pa.types.is_time(kind):
         return array.cast(TEXT)
     if pa.types.is_decimal(kind):
-        # Databases export ids as decimals without a fraction.
-        return _cast_or(array, pa.float64() if kind.scale > 0 else pa.int64(), array.cast(TEXT))
+        # Databases export ids as decimals, with or without a fraction of zeros.
+        is_id = kind.scale <= 0 or (pc.max(array).as_py() or 0) >= 2**53
+        return _cast_or(array, pa.int64() if is_id else pa.float64(), array.cast(TEXT))
     if kind in BYTES_TYPES:
         return _cast_or(array, TEXT, array)
     return array
@@ -305,6 +306,8 @@ def as_text(array: Cells) -> pa.Array:
         return join(cells, pc.if_else(is_whole, text(".0"), text("")))
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         return pc.replace_substring(array.cast(TEXT), " ", "T")
+    if pa.types.is_duration(kind):
+        return join(array.cast(pa.int64()).cast(TEXT), f" {kind.unit}")
     spell = _json if pa.types.is_nested(kind) else str
     values = array.to_pylist()
     mask = np.array([value is None for value in values], bool)

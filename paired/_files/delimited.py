@@ -11,9 +11,9 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from astropy.table import Column
 
 from paired._core.errors import InputError, warn
-from paired._core.units import split_heading, unit_factor
 from paired._files import arrow
 from paired._files.arrow import (
     TEXT,
@@ -25,8 +25,16 @@ from paired._files.arrow import (
     text,
     write_lines,
 )
-from paired._files.notes import Contents, Meta, Notes, described, parse_header, unique_names
-from paired._files.parts import Parts, gaia_name_of
+from paired._files.notes import (
+    MIXINS_KEY,
+    Contents,
+    Meta,
+    Notes,
+    described,
+    parse_header,
+    unique_names,
+)
+from paired._files.parts import Parts, usual_unit
 from paired._files.source import (
     Lines,
     Source,
@@ -38,15 +46,15 @@ from paired._files.source import (
 from paired._files.text_layout import Sample, find_layout, first_lines, sniff
 from paired._files.text_rows import ONE_COLUMN, Blocks, Dialect, Kind, Layout
 from paired._files.text_values import (
-    TypeGuess,
     as_declared,
     convert,
     count_known,
     decide,
+    guesses_for,
     is_star,
     nulled,
 )
-from paired._tables.schema import GAIA_COLUMNS
+from paired._tables.values import read_numbers, stated_unit
 
 _KEPT_BLOCKS = 4
 _MOST_COMMENTS = 1000  # they are copied with every chunk
@@ -70,19 +78,20 @@ write_tsv = partial(write_csv, delimiter="\t")
 
 
 def _warn_of_lost_units(parts: Parts) -> None:
-    """A Gaia column without a unit is read back as if it had the archive's."""
+    """A column that we read is taken, without its unit, to have the usual one."""
     for name in parts.schema.names:
-        unit = parts.notes.get(name, "unit")
-        if unit is None or (gaia_name := gaia_name_of(name)) is None:
+        attributes = {key: parts.notes.get(name, key) for key in ("unit", "description")}
+        if parts.notes.meta.get(MIXINS_KEY, {}).get(name, {}).get("format") == "sec":
+            attributes["unit"] = "s"  # a TimeDelta
+        if not any(attributes.values()) or (usual := usual_unit(name, parts.notes)) is None:
             continue
-        usual = GAIA_COLUMNS[gaia_name].unit
+        now, later = Column([2.0], **attributes), Column([2.0])
         with suppress(InputError):
-            if unit_factor(unit, usual, name) != unit_factor(
-                split_heading(name, usual)[1], usual, name
-            ):
+            if not np.isclose(*(read_numbers(each, name, usual)[0] for each in (now, later))):
                 warn(
-                    f"This format keeps no units, so {name!r}, which is in {unit}, would be read "
-                    f"back as {usual}. To keep its unit, write .ecsv."
+                    f"This format keeps no units, so {name!r}, which is in "
+                    f"{stated_unit(now, name, usual)}, would be read back as "
+                    f"{stated_unit(later, name, usual) or usual}. To keep its unit, write .ecsv."
                 )
 
 
@@ -107,7 +116,7 @@ def read_text(
         with open_text() as lines:
             rows = [cells[0] for kind, cells in sample.dialect.records(lines) if kind is Kind.ROW]
         return read_text(opener_of(rows), label, ",;\t", notes)
-    table = _TextTable(open_text, label, find_layout(sample))
+    table = _TextTable(open_text, label, find_layout(sample, is_cds=notes is not None))
     notes, units = notes or _notes_in(sample, table.layout.header), table.layout.units
     columns = {
         name: notes.columns.get(name, {}) | ({"unit": units[at]} if at in units else {})
@@ -173,7 +182,7 @@ class _TextTable:
 
     def pieces(self, names: list[str], rows: int | None, _: int) -> Iterator[pa.Table]:
         """The last cell can change a column's type, so a large file is read twice."""
-        guesses = {name: TypeGuess() for name in self.positions}
+        guesses = guesses_for(self.positions)
         order = {name: at for at, name in enumerate(self.positions)}
         kept: list[list[pa.Array]] | None = []
         for columns in self._blocks(list(self.positions.values()), report=True):

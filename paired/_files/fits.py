@@ -22,7 +22,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from paired._core.arrays import Bools
-from paired._core.errors import InputError, quietly
+from paired._core.errors import InputError, quietly, warn
 from paired._core.units import spell_unit
 from paired._files.notes import (
     MIXINS_KEY,
@@ -43,16 +43,18 @@ from paired._files.source import (
     check_padding,
     warn_of_other_tables,
 )
+from paired._tables.releases import releases_in
+from paired._tables.schema import list_names
 
 if TYPE_CHECKING:
     from paired._files.parts import Parts
-from paired._tables.releases import releases_in
 
 _BLOCK_BYTES = 2880
 _PIECE_BYTES = 1 << 20  # rows are turned into columns fastest within the processor's cache
 _MOST_COLUMNS = 999
 _CODES = {"L": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _FORM = re.compile(r"(\d*)([LBIJKEDA])\d*")
+_ESCAPE = re.compile(r"\\([\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(0[0-9a-f]|10)[0-9a-f]{4})")
 _END_CARD = b"END".ljust(80)
 _TRUNCATED = "it is truncated: it is shorter than its header says."
 
@@ -61,6 +63,7 @@ _END = "--END-ASTROPY-SERIALIZED-COLUMNS--"
 _YAML_WIDTH = 70
 _CARD_TEXT = 68
 _NAMES_KEY = "__column_names__"
+_ESCAPED_KEY = "__escaped_columns__"
 _LISTS = {"COMMENT": "comments", "HISTORY": "HISTORY"}
 _STRUCTURAL = re.compile(
     r"SIMPLE|EXTEND|END|CONTINUE|LONGSTRN|CHECKSUM|DATASUM|BSCALE|BZERO|BLANK|GROUPS|ZIMAGE|ZTABLE"
@@ -84,6 +87,7 @@ def read(source: Source) -> Contents:
         notes = _read_notes(header)
     if not releases_in(str(notes.meta)) and (said := _releases_in_primary(source)):
         notes.meta["comments"] = [*notes.comments, *said]
+    escaped = notes.meta.pop(_ESCAPED_KEY, ())
     numbers = {name: at + 1 for at, name in enumerate(notes.columns)}
     row_type, total = _row_type(header), header["NAXIS2"]
 
@@ -99,6 +103,8 @@ def read(source: Source) -> Contents:
                     keys = [str(numbers[name]) for name in names]
                     stored = _read_rows(stream, row_type, keys, min(step, total - first))
                     columns = {n: _decode(stored.pop(0), numbers[n], header) for n in names}
+                    for name in columns.keys() & escaped:
+                        columns[name] = _unescaped(columns[name][0]), columns[name][1]
                     yield build_table(columns, notes)
             if next(headers, None) is not None:
                 warn_of_other_tables(source.path)
@@ -264,6 +270,14 @@ def _decode_text(values: np.ndarray) -> np.ndarray:
     return values.view(np.uint8).astype(np.uint32).view(f"U{width}")  # as Latin-1
 
 
+def _unescaped(values: np.ndarray) -> np.ndarray:
+    cells = [
+        _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), cell)
+        for cell in values.ravel().tolist()
+    ]
+    return np.array(cells, str).reshape(values.shape)
+
+
 def _parse_numbers(cells: np.ndarray, form: str, null: str, name: str) -> tuple[np.ndarray, Bools]:
     """A column of an ASCII table."""
     cells = np.strings.strip(cells)
@@ -343,9 +357,18 @@ class _Field:
 
 
 def is_plain(columns: Mapping[str, Values]) -> bool:
-    """Whether `write_plain` takes these columns: numbers, booleans and Unicode text."""
-    kinds = [values.dtype for values, _ in columns.values()]
-    return bool(kinds) and all(kind.kind in "biuU" or kind.char in "fd" for kind in kinds)
+    """Whether `write_plain` takes these columns: numbers, booleans and printable ASCII."""
+    return bool(columns) and all(
+        _is_printable(values)
+        if values.dtype.kind == "U"
+        else values.dtype.kind in "biu" or values.dtype.char in "fd"
+        for values, _ in columns.values()
+    )
+
+
+def _is_printable(text: np.ndarray) -> bool:
+    codes = np.ascontiguousarray(text, text.dtype.newbyteorder("=")).view(np.uint32)
+    return bool(codes.max(initial=0) <= ord("~") and not ((codes > 0) & (codes < ord(" "))).any())
 
 
 def write_plain(columns: Mapping[str, Values], notes: Notes, stream: IO[bytes]) -> None:
@@ -372,8 +395,6 @@ def _encode_text(values: np.ndarray, name: str) -> np.ndarray:
     width = max(int(lengths.max(initial=0)), 1)
     check_padding(name, width, values.size, int(lengths.sum()) + 8 * values.size)
     codes = np.ascontiguousarray(values, f"U{width}").view(np.uint32)
-    if codes.max(initial=0) > 127:
-        return np.strings.encode(values, "utf-8", "replace")
     return codes.astype(np.uint8).view(f"S{width}")
 
 
@@ -383,20 +404,42 @@ def write(parts: "Parts", stream: IO[bytes]) -> None:
 
     parts.text_unless(lambda kind: arrow.is_scalar(arrow.shape_of(kind)[1]))
     dtypes = arrow.dtypes_of(parts.schema)
+    texts = [name for name, dtype in dtypes.items() if dtype.base.kind == "U"]
+    escaped = [
+        name
+        for name in texts
+        if any(arrow.any_matches(cells, "[^ -~]") for cells in parts.column(name))
+    ]
+    if escaped:
+        warn(
+            f"FITS holds only plain ASCII, so other characters in {list_names(escaped)} are "
+            "written as escapes, such as \\u03c4 for a tau. Only paired.read restores them."
+        )
+    notes = Notes(
+        parts.notes.columns, parts.notes.meta | ({_ESCAPED_KEY: escaped} if escaped else {})
+    )
+
+    def spelt(name: str, cells: arrow.Cells) -> arrow.Cells:
+        if name not in escaped:
+            return cells
+        return arrow.texts(
+            [(cell or "").encode("unicode_escape").decode() for cell in cells.to_pylist()]
+        )
+
     fields = [
-        _Field("A", dtype.shape, parts.padded_width(name))
+        _Field("A", dtype.shape, parts.padded_width(name, spell=partial(spelt, name)))
         if dtype.base.kind == "U"
         else _field(name, dtype, partial(parts.span, name))
         for name, dtype in dtypes.items()
     ]
 
-    def stored(field: _Field, column: arrow.Cells) -> Values:
+    def stored(name: str, field: _Field, column: arrow.Cells) -> Values:
         if field.code == "A":
-            return arrow.to_bytes(arrow.elements(column), field.width), None
+            return arrow.to_bytes(spelt(name, arrow.elements(column)), field.width), None
         return arrow.to_numpy(column, writable=False)
 
-    pieces = (list(map(stored, fields, data.columns)) for data in parts.slices())
-    _write(dtypes, parts.notes, fields, parts.rows, pieces, stream)
+    pieces = (list(map(stored, dtypes, fields, data.columns)) for data in parts.slices())
+    _write(dtypes, notes, fields, parts.rows, pieces, stream)
 
 
 def _field(name: str, dtype: np.dtype, span: Callable[[], tuple[int, int, bool]]) -> _Field:

@@ -54,6 +54,7 @@ from paired._tables.record import PROVENANCE_KEY
 
 _NULL = "null"
 _BOOLEAN = "^(True|False)$"
+_UNEXPLAINED = "No description"  # STILTS and TOPCAT refuse a column without any
 _LINE = "-" * 80
 _TITLES = ("Title:", "Authors:", "Table:")
 _RECORD = f"Note ({PROVENANCE_KEY}): "
@@ -110,6 +111,7 @@ def read_cds(source: Source) -> Contents:
         _check_alignment(rows, span, taken, str(source.path))
         arrays[name] = _cds_column(rows, span)
         description = without_marks(span.explanation)
+        description = "" if description == _UNEXPLAINED else description
         columns[name] = described(unit=_cds_unit(span.unit), description=description)
     meta: Meta = {"comments": [line for line in comments if not line.startswith(_RECORD)]}
     meta[PROVENANCE_KEY] = next((c[len(_RECORD) :] for c in comments if c.startswith(_RECORD)), "")
@@ -255,12 +257,13 @@ def write_mrt(parts: Parts, stream: IO[bytes]) -> None:
         return (start + f"\n{' ' * len(start)}".join(lines)).replace("\0", " ").rstrip()
 
     comments = [line.strip() for line in parts.notes.comments if line.strip("=- ")]
-    titles = [next((c for c in comments if c.startswith(key)), key) for key in _TITLES]
+    titles = [next((c for c in comments if c.startswith(key)), f"{key} ") for key in _TITLES]
     head = [*titles, "=" * 80, "Byte-by-byte Description of file: table.mrt", _LINE]
     head += [entry(("Bytes".rjust(8), "Format", "Units", "Label"), "Explanations"), _LINE]
     for name, label, layout, unit, end in zip(names, labels, layouts, units, ends, strict=True):
         span = f"{end - layout.width:{digits + 1}}-{end - 1:{digits}}"
         explanation = " ".join(str(parts.notes.get(name, "description") or "").split())
+        explanation = explanation or _UNEXPLAINED
         if any(cells.null_count for cells in parts.column(name)) or CDS_MARKS.match(explanation):
             explanation = f"? {explanation}"
         head.append(entry((span, layout.format, unit, label), explanation))

@@ -17,7 +17,7 @@ from astropy.utils.data_info import serialize_context_as
 
 from paired._core.arrays import Bools
 from paired._core.errors import InputError, warn
-from paired._core.units import parse_unit
+from paired._core.units import parse_unit, unit_like
 from paired._tables.values import split_mask
 
 Meta = dict[str, Any]
@@ -30,6 +30,7 @@ MIXINS_KEY = "__serialized_columns__"
 """Where astropy records how a Time or a SkyCoord was split into plain columns."""
 
 _ATTRIBUTES = ("unit", "format", "description", "meta")
+_MOST_ENTRIES = 100_000
 _IN_META = ("ucd", "epoch", "system")
 CDS_MARKS = re.compile(
     r"^\*?(?:[\[\]][^\[\]]*[\[\]])?\?(?:=(?P<null>\S*))?[-+=]*"
@@ -185,7 +186,12 @@ def described(**attributes: object) -> Meta:
     if meta := {key: value for key in _IN_META if (value := attributes.pop(key, None))}:
         attributes["meta"] = meta
     stated = {key: value for key, value in attributes.items() if value}
-    unit = parse_unit(unit) if isinstance(unit, str) else unit
+    if isinstance(unit, str):
+        # To the CDS, brackets mean a logarithm. But nobody takes that of a velocity's error.
+        inner = unit.strip().removeprefix("[").removesuffix("]")
+        is_linear = any(unit_like(inner, like) for like in ("km / s", "mag", "mas"))
+        is_linear &= "log" not in str(stated.get("description")).lower()
+        unit = parse_unit(inner if is_linear else unit)
     return stated if unit is None else {**stated, "unit": unit}
 
 
@@ -218,6 +224,13 @@ def _parse_once(lines: tuple[str, ...]) -> Meta:
         header = None
     if not isinstance(header, dict):
         raise InputError("the header that describes its columns is truncated or damaged.")
+    # YAML's aliases let a few lines stand for billions of entries, or for themselves.
+    waiting, room = [header], _MOST_ENTRIES + sum(map(len, lines))
+    while waiting:
+        if isinstance(entry := waiting.pop(), dict | list | tuple):
+            waiting += entry.values() if isinstance(entry, dict) else entry
+            if (room := room - len(entry)) < 0:
+                raise InputError("its header repeats itself, through aliases, beyond all measure.")
     return header
 
 

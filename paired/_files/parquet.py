@@ -18,6 +18,7 @@ from paired._files.arrow import TEXT
 from paired._files.notes import Contents, Notes, described, parse_header
 from paired._files.parts import Part, Parts
 from paired._files.source import Source
+from paired._tables.frames import field_notes
 
 _ASTROPY_KEY = b"table_meta_yaml"
 _VOTABLE_KEY = b"IVOA.VOTable-Parquet.content"
@@ -55,7 +56,8 @@ def part_of(path: Path) -> Part:
         schema, rows = file.schema_arrow, file.metadata.num_rows
     kinds = _standard(pa.Table.from_batches([], schema), schema.names).schema
     for at, field in enumerate(schema):
-        if field.type in arrow.BYTES_TYPES:  # only its cells tell whether it is text
+        # Only their cells tell whether these are text, or ids.
+        if field.type in arrow.BYTES_TYPES or pa.types.is_decimal(field.type):
             kinds = kinds.set(at, _load(path, [field.name]).field(0))
     return Part(kinds, _notes(schema), rows, lambda names: _load(path, names))
 
@@ -94,12 +96,8 @@ def _notes(schema: pa.Schema) -> Notes:
             )
     # pandas keeps a DataFrame's attrs here, and our provenance with them.
     notes.meta = {**json.loads(metadata.get(b"PANDAS_ATTRS", "{}")), **notes.meta}
-    for field in schema:
-        stated = field.metadata or {}
-        if (
-            unit := stated.get(b"unit") or stated.get(b"units")
-        ) and field.name not in notes.columns:
-            notes.columns[field.name] = described(unit=unit.decode())
+    for name, stated in zip(schema.names, field_notes(schema.remove_metadata()), strict=True):
+        notes.columns[name] = described(**stated) | notes.columns.get(name, {})
     return notes
 
 

@@ -7,13 +7,16 @@ from typing import Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from astropy.table import Table
 
 from paired._core.errors import InputError, warn
 from paired._files import arrow
 from paired._files.arrow import TEXT, as_text
 from paired._files.notes import Meta, Notes, parse_header
 from paired._files.source import check_padding
-from paired._tables.schema import GAIA_COLUMNS, find_column, list_names
+from paired._tables.meanings import quantity_named
+from paired._tables.record import read_provenance
+from paired._tables.schema import GAIA_COLUMNS, QUANTITIES, find_column, list_names
 
 _SLICE_CELLS = 2_000_000
 _NOTES_KEY = b"notes"
@@ -114,10 +117,12 @@ class Parts:
             has_nulls |= array.null_count > 0
         return least, greatest, has_nulls
 
-    def padded_width(self, name: str, measure: arrow.Measure = pc.binary_length) -> int:
+    def padded_width(
+        self, name: str, measure: arrow.Measure = pc.binary_length, spell: arrow.Measure = as_text
+    ) -> int:
         """The width of a column as text, for a format that gives all cells one width."""
         width, needed = 1, 0
-        for cells in map(as_text, self.column(name)):
+        for cells in map(spell, self.column(name)):
             width, needed = max(width, arrow.longest(cells, measure)), needed + cells.nbytes
         check_padding(name, width, self.rows, needed)
         return width
@@ -128,6 +133,18 @@ def gaia_name_of(name: str) -> str | None:
     return next((known for known in GAIA_COLUMNS if find_column([name], known)), None)
 
 
+def usual_unit(name: str, notes: Notes) -> str | None:
+    """The unit that a column is taken to have if it states none; None unless it is one we read."""
+    steps = [
+        step
+        for step in read_provenance(Table(meta=notes.meta, copy=False)).values()
+        if isinstance(step, dict)
+    ]
+    taken = (one for one in ("mass", "period") for s in steps if s.get(f"{one}_column") == name)
+    quantity = next(taken, None) or quantity_named(name) or gaia_name_of(name)
+    return QUANTITIES[quantity].unit if quantity else None
+
+
 def _common_notes(name: str, parts: list[Part]) -> Meta:
     stated = [part.notes.columns.get(name, {}) for part in parts]
     chosen = next((notes for notes in stated if "unit" in notes), stated[0])
@@ -135,11 +152,10 @@ def _common_notes(name: str, parts: list[Part]) -> Meta:
     for other in {str(notes.get("unit")): notes.get("unit") for notes in stated}.values():
         if str(other) == str(unit):
             continue
-        # A Gaia column without a unit is scored as if it had the archive's.
-        gaia_name = gaia_name_of(name)
-        if other is None and gaia_name is None:
+        usual = usual_unit(name, parts[0].notes)
+        if other is None and usual is None:
             warn(f"Only some inputs state that {name!r} is in {unit}. All are labelled so.")
-        elif (other if other is not None else GAIA_COLUMNS[str(gaia_name)].unit or unit) != unit:
+        elif (other if other is not None else usual) != unit:
             raise InputError(
                 f"the unit of {name!r} is {unit} in some rows and {other or 'missing'} in others."
             )

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from astropy.table import Table
 
 from paired._core.errors import InputError, PairedError, PairedWarning, quietly
-from paired._core.paths import PathLike, is_same_file
+from paired._core.paths import PathLike
 from paired._files.notes import Contents
 from paired._files.source import (
     Source,
@@ -126,9 +127,6 @@ _LEAD_IN = re.compile(r"\A(?:(?:```|//).*\s*)+")  # the fence of a chat, or a co
 _IPAC_TYPE = r"(?:int|integer|long|double|float|real|char|date|[ildfrc])"
 _IPAC = re.compile(rf"\\(fixlen| |\w+ *=)|\|.*\n\|(?:[ -]*{_IPAC_TYPE}[ -]*\|)+ *$", re.M | re.I)
 
-# Writing over one of these is writing in place, which must not lose what was not read.
-_inputs: set[Path] = set()
-
 
 def read_table(path: PathLike, *, format: str | None = None) -> Table:
     """The whole table in a file, or in a folder of Parquet files."""
@@ -181,24 +179,21 @@ def list_inputs(paths: Iterable[PathLike]) -> list[Path]:
     return files
 
 
-def note_inputs(paths: Iterable[Path]) -> None:
-    """Count files as read, though the reading may be left to another process."""
-    _inputs.update(path.resolve() for path in paths)
+def unread_part(path: Path, names: Iterable[str] | None) -> tuple[Format, str] | None:
+    """The file's format and what it holds besides its table, if it holds more.
 
-
-def unread_part(path: Path) -> tuple[Format, str] | None:
-    """If a table was read from this file: its format, and what else it holds, if anything."""
+    None too if its table has none of the `names`, and so is no earlier state of the one meant.
+    """
     if not path.is_file():
         return None
-    others = tuple(_inputs) if path.stat().st_nlink > 1 else ()
-    if not (path.resolve() in _inputs or any(is_same_file(path, other) for other in others)):
-        return None
-    # A file that cannot be read has been replaced since, or will be refused as an input.
-    with suppress(InputError), _naming(path):
+    # A file that cannot be read has nothing to keep, or will be refused as an input.
+    with suppress(InputError), _naming(path), quietly():
+        warnings.simplefilter("ignore", PairedWarning)
         source = _source(path)
         format = FORMATS.get(detect(source))
         if format and format.unread and (rest := getattr(format.load(), format.unread)(source)):
-            return format, rest
+            is_same = names is None or not set(names).isdisjoint(_open(path).names)
+            return (format, rest) if is_same else None
     return None
 
 
@@ -230,7 +225,6 @@ def _open(path: PathLike, format: str | None = None) -> Contents:
     if not contents.names:
         raise InputError("its table has no columns.")
     check_columns(len(contents.names))
-    note_inputs([source.path])
     return contents
 
 

@@ -43,7 +43,9 @@ _COLUMN = re.compile(
 )
 _UCD = re.compile(r"\[ucd=([^\[\]]*)\]")
 
-_SIMBAD_HEADER = re.compile(r'(^|[|;\t,"]|# |  )[ "]{0,80}identifier[ "]*([|;\t,]|$|  )', re.I)
+_SIMBAD_HEADER = re.compile(
+    r'(^|[|;\t,"]|# |  )[ "]{0,80}(identifier|coord\d \([^()]*\))[ "]*([|;\t,]|$|  )', re.I
+)
 _SIMBAD_BLANK = re.compile(r"[~\s]*|No Coord\.")
 
 _NOT_JSON = re.compile(r"^(?:```|//).*|\x1a\Z", re.M)

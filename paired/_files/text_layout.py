@@ -206,7 +206,7 @@ def _holds_values(words: list[str]) -> bool:
     return any(map(_FRACTION.fullmatch, rest))
 
 
-def find_layout(sample: Sample) -> Layout:
+def find_layout(sample: Sample, *, is_cds: bool = False) -> Layout:
     """The layout of the table, or of the bare list, that the sample begins."""
     if not sample.rows:
         return _without_rows(sample)
@@ -235,7 +235,7 @@ def find_layout(sample: Sample) -> Layout:
     if body and all(map(_RDB_TYPE.fullmatch, body[0].cells)) and sample.dialect.delimiter == "\t":
         lines_above = body[0].next_line
     elif body and _holds_units(body, header, is_ruled and not body[0].after_rule):
-        stated = enumerate(map(_unit_in_cell, body[0].cells))
+        stated = enumerate(_unit_in_cell(cell, is_cds=is_cds) for cell in body[0].cells)
         units |= {at: unit for at, unit in stated if unit is not None}
         lines_above = max(lines_above, body[0].next_line)
     return Layout(sample.dialect, header, lines_above, units)
@@ -344,11 +344,11 @@ def _without_header(sample: Sample) -> Layout:
     return Layout(sample.dialect, [name] + [""] * (width - 1), body[0].first_line)
 
 
-def _unit_in_cell(cell: str) -> UnitBase | None:
+def _unit_in_cell(cell: str, *, is_cds: bool = False) -> UnitBase | None:
     unit = parse_unit(cell) if len(cell) < 40 and cell != "1" else None
     if inner := re.fullmatch(r"[\[(](.{0,40})[\])]", cell):
         # To CDS, [cm/s2] is a logarithm; to everyone else, [km/s] is km/s.
-        return unit if inner[1] in ("cm/s2", "cm.s-2") else parse_unit(inner[1])
+        return unit if is_cds or inner[1] in ("cm/s2", "cm.s-2") else parse_unit(inner[1])
     return unit
 
 

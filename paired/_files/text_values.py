@@ -4,6 +4,7 @@ A column becomes numbers only where nothing is lost and nothing is guessed.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
@@ -16,6 +17,7 @@ from paired._core.errors import InputError
 from paired._files.arrow import TEXT, any_matches, longest, matches, text, texts
 from paired._files.source import check_cell
 from paired._tables.identifiers import is_identifier_name, is_well_known
+from paired._tables.meanings import quantity_named
 from paired._tables.schema import GAIA_COLUMNS, plain_name
 from paired._tables.values import MISSING_WORDS
 
@@ -49,8 +51,8 @@ _LONG_INTEGER = rf"^{_SIGN}(\d{{16}}|\d{{17,}}([.,]0*)?|\d+([.,{_GROUPING}]\d{{3
 
 
 def _number(point: str, comma: str) -> str:
-    whole = rf"\d+|[1-9]\d{{0,2}}([{comma}{_GROUPING}]\d{{3}})+"
-    digits = rf"({whole})([{point}]\d*)?|[{point}]\d+"
+    whole = rf"0|[1-9]\d*|[1-9]\d{{0,2}}([{comma}{_GROUPING}]\d{{3}})+"  # 007 is a code
+    digits = rf"({whole})([{point}]\d*)?|\d*[{point}]\d+"
     return rf"^{_SIGN}(({digits})([eE]{_SIGN}\d+)?|(?i:inf|infinity))$"
 
 
@@ -134,6 +136,7 @@ class TypeGuess:
     is_digits: bool = True
     is_boolean: bool = True
     has_long_integer: bool = False
+    holds_ids: bool = False  # if so, 9.12346e+08 must stay text, to show that it has lost digits
     marks: str = ".,"  # the decimal marks with which every cell is a number
     example: str = ""  # a cell with a point or a comma
 
@@ -148,6 +151,7 @@ class TypeGuess:
         if self.is_integer and _all_match(cells, _INTEGER) and _fits(cells):
             return
         self.is_integer = False
+        self.has_long_integer |= self.holds_ids and any_matches(cells, r"^[\d.,]+[eE]\+?0?\d$")
         self.is_digits = self.is_digits and _all_match(cells, _DIGITS)
         self.marks = "".join(mark for mark in self.marks if _all_match(cells, _NUMBERS[mark]))
         if len(self.marks) == 2 and not self.example:
@@ -158,6 +162,14 @@ class TypeGuess:
     def is_text(self) -> bool:
         """Whether no type of number holds the cells unharmed."""
         return not self.is_integer and (not self.marks or self.is_digits or self.has_long_integer)
+
+
+def guesses_for(names: Iterable[str]) -> dict[str, TypeGuess]:
+    """A fresh guess for each column."""
+    return {
+        name: TypeGuess(holds_ids=at < _ID_SEARCH_CELLS and is_identifier_name(name))
+        for at, name in enumerate(names)
+    }
 
 
 def _fits(cells: pa.Array) -> bool:
@@ -179,6 +191,10 @@ def _reading(name: str, seen: TypeGuess, shown: set[str], delimiter: str) -> Rea
         return Reading(pa.int64())
     if seen.is_boolean:
         return Reading(pa.bool_())
+    has_commas = shown == {","} or (not shown and delimiter == ";")
+    if seen.is_text and (is_gaia_column(name) or quantity_named(name)):
+        # A word among the numbers. They are read later, when the other columns cannot be asked.
+        return Reading(TEXT, "," if has_commas else ".")
     # Among decimal points, "1,2" is more likely a list of references.
     if seen.is_text or (seen.marks == "," and "." in shown and not is_gaia_column(name)):
         return Reading(TEXT)
@@ -187,7 +203,7 @@ def _reading(name: str, seen: TypeGuess, shown: set[str], delimiter: str) -> Rea
     # What is left reads both ways, like 5.750 or 5,750.
     if "." in seen.example and shown != {","}:
         return Reading(pa.float64())
-    if "," in seen.example and (shown == {","} or (not shown and delimiter == ";")):
+    if "," in seen.example and has_commas:
         return Reading(pa.float64(), ",")
     if not is_gaia_column(name):
         return Reading(TEXT)
@@ -202,6 +218,8 @@ def _reading(name: str, seen: TypeGuess, shown: set[str], delimiter: str) -> Rea
 def convert(cells: pa.Array, reading: Reading) -> pa.Array:
     """The cells in their type. Raises ``ArrowInvalid`` if one is not of that type."""
     if reading.kind == TEXT:
+        if reading.mark == ",":
+            cells = pc.replace_substring_regex(cells, rf"^({_SIGN}\d*),(\d+)$", r"\1.\2")
         return without_blanks(cells)
     cells = without_missing(cells)
     if reading.mark == ",":
@@ -223,7 +241,7 @@ def as_declared(cells: pa.Array, kind: pa.DataType) -> pa.Array:
 def typed_table(names: list[str], rows: list[list[str]]) -> pa.Table:
     """Rows that are divided into cells already, with each column in the type that it shows."""
     columns = {name: texts([row[at] for row in rows]) for at, name in enumerate(names)}
-    guesses = {name: TypeGuess() for name in names}
+    guesses = guesses_for(names)
     for name, cells in columns.items():
         check_cell(longest(cells))
         guesses[name].add(cells)

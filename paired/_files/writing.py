@@ -1,12 +1,12 @@
 """Write a table in the format that the suffix names, whole or not at all.
 
-Writing over an input keeps whatever else that file holds, or is refused.
+Writing over an earlier state of the table keeps whatever else that file holds, or is refused.
 """
 
 import gzip
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, cast
@@ -27,32 +27,33 @@ if TYPE_CHECKING:
 _GZIP_LEVEL = 4  # higher levels take twice as long to save a few per cent
 
 
-def check_output(path: PathLike, *, overwrite: bool) -> Path:
+def check_output(path: PathLike, *, overwrite: bool, is_input: bool = False) -> Path:
     """Refuse an output path before the work is done."""
     target = check_writable(path, overwrite=overwrite)
     _output_format(target)
-    _needs_update(target)
+    if is_input:
+        _needs_update(target, None)
     return target
 
 
-def _needs_update(target: Path) -> bool:
-    """Whether the target is an input with more in it than its table. If so, that must be kept."""
-    if (unread := unread_part(target)) is None:
+def _needs_update(target: Path, names: Iterable[str] | None) -> bool:
+    """Whether the target has a table with any of the `names`, and more. That must be kept."""
+    if (unread := unread_part(target, names)) is None:
         return False
     format, rest = unread
     if not (format.can_update and format is _output_format(target)):
         raise InputError(
-            f"{target} holds {rest} besides the table that was read, and writing over it would "
-            "destroy them. Name another output."
+            f"{target} holds {rest} besides its table, and writing over it would "
+            "destroy them. Name another output, or delete that file."
         )
     return True
 
 
 @contextmanager
-def _replacing(target: Path, overwrite: bool) -> Iterator[Path]:
+def _replacing(target: Path, overwrite: bool, names: Iterable[str]) -> Iterator[Path]:
     """Yield the path at which to write the new table."""
     with atomic_path(target, overwrite=overwrite) as temporary:
-        if not _needs_update(target):
+        if not _needs_update(target, names):
             yield temporary
             return
         with tempfile.TemporaryDirectory(
@@ -68,7 +69,7 @@ def write_table(table: Table, path: PathLike, *, overwrite: bool = False) -> Non
     target = check_writable(path, overwrite=overwrite)
     format = _output_format(target)
     columns, notes = split_table(table, exact_times=format.exact_times)
-    with _replacing(target, overwrite) as temporary:
+    with _replacing(target, overwrite, columns) as temporary:
         if format is FORMATS["fits"] and format.load().is_plain(columns):
             with _stream(target, temporary) as stream:
                 format.load().write_plain(columns, notes, stream)
@@ -118,7 +119,8 @@ class ChunkWriter:
         """Write the file of exactly these chunks."""
         from paired._files.parts import Part, Parts
 
-        with _replacing(self._target, overwrite) as temporary:
+        names = Part.saved_at(chunks[0]).schema.names if chunks else []
+        with _replacing(self._target, overwrite, names) as temporary:
             if self._writer and list(self._drafted) == chunks:
                 with naming(f"Cannot write {self._target}"):
                     self._writer.describe(Parts(list(self._drafted.values())))

@@ -30,7 +30,6 @@ _FEW_TRANSITS = 6
 
 _GIVEN_MASS_ERROR, _ESTIMATED_MASS_ERROR = 1.1, 1.15  # factors either way
 _LIGHTEST_GIANT, _HEAVY_HOST = 0.8, 2.5  # the second stands in where there is no parallax
-_LEAST_OF_ESTIMATE = 1 / 3  # a lower mass than this is a filler, or the planet's
 
 _SHALLOW = 0.02  # one in ten of the eclipses of twins grazes so lightly
 _LARGEST_SUBSTELLAR = 0.3  # solar radii: 3 Jupiters, as the host's radius is rough
@@ -182,7 +181,7 @@ def _host_masses(stars: Stars, given: Floats) -> tuple[Floats, Floats, Floats]:
     least = np.where(best > of_dwarf, _LIGHTEST_GIANT, best)
     by_light = mass_by_luminosity(stars.g, stars.parallax)
     most = np.maximum(best, np.where(np.isfinite(by_light), by_light, _HEAVY_HOST))
-    is_given = given > _LEAST_OF_ESTIMATE * of_dwarf
+    is_given = ~np.isnan(given)
     return (
         np.where(is_given, given / _GIVEN_MASS_ERROR, least / _ESTIMATED_MASS_ERROR),
         np.where(is_given, given, best),

@@ -3,7 +3,13 @@
 import numpy as np
 
 from paired._core.arrays import Bools, Floats
-from paired._core.gaia import absolute_magnitude, estimate_grvs, too_dim_for_giant
+from paired._core.gaia import (
+    DIMMING,
+    MAX_PARALLAX,
+    absolute_magnitude,
+    estimate_grvs,
+    too_dim_for_giant,
+)
 
 LIGHTEST_STAR = 0.075  # solar masses
 
@@ -34,6 +40,10 @@ _G_OVER_RVS = 1.22  # dwarfs differ by this much more in G than in G_RVS
 
 _EVOLVED_HEIGHT = 1.5  # magnitudes above a dwarf: more than companions can add
 _GIANT_MASS = 1.3
+_MASS_MARGIN = 2.5  # the factor by which youth, metals, stripping or a bad parallax may mislead
+_HEAVY_GIANT = 6.0  # few stars with Gaia's velocities weigh more
+_W_PER_DEX = 4.5
+_MOST_DUST = 5.0  # magnitudes in G, for each kiloparsec
 _RADIUS_EXPONENT = 0.9  # of a dwarf's mass
 # A star fills its Roche lobe at about 0.35 days times the root of R³/M, in solar units. Less is
 # allowed, as the radius is rough.
@@ -63,6 +73,25 @@ def estimate_mass(bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:
     evolved = excess_light(mass, bp_rp, g, parallax) > 2 * _EVOLVED_HEIGHT
     evolved &= ~too_dim_for_giant(bp_rp, g, parallax)  # a young star, which has yet to shrink
     return np.where(evolved, np.maximum(mass, _GIANT_MASS), mass)
+
+
+def possible_masses(bp_rp: Floats, g: Floats, parallax: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that a star so seen could weigh; NaN without a colour.
+
+    Dust moves a star along a line of constant W = M_G - DIMMING bp_rp, and no star lies far below
+    the dwarfs. So it is no heavier than the dwarf of its W, nor than one of its undimmed light.
+    """
+    by_colour, absolute = mass_by_colour(bp_rp), absolute_magnitude(g, parallax)
+    has_distance = np.isfinite(absolute) & (parallax < MAX_PARALLAX)
+    with np.errstate(all="ignore"):
+        of_dwarfs, free = (_ABSOLUTE_G - DIMMING * _COLOUR)[1:], absolute - DIMMING * bp_rp
+        beyond = 10 ** (np.maximum(of_dwarfs[-1] - free, 0) / _W_PER_DEX)
+        by_line = np.interp(-free, -of_dwarfs, _MASS[1:]) * beyond
+        by_light = mass_by_luminosity(g - _MOST_DUST / parallax, parallax)
+    most = np.where(has_distance, np.minimum(by_line, by_light), _HEAVY_GIANT / _MASS_MARGIN)
+    # White dwarfs and hot subdwarfs are blue, and light.
+    least = np.minimum(by_colour, 1.0) / _MASS_MARGIN
+    return least, _MASS_MARGIN * np.maximum(most, by_colour)
 
 
 def height_above_dwarfs(bp_rp: Floats, g: Floats, parallax: Floats) -> Floats:

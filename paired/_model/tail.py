@@ -61,6 +61,7 @@ def pvalue(
         ln_sigma=(ln_sigma, None),
         ln_sigma_err=(ln_sigma_err, None),
     )
+    error = np.where(error > RELEASE.max_error, np.nan, error)
     log10_tail = log10_pvalue(error, n, ln_sigma, ln_sigma_err, RELEASE)
     return np.exp(log10_tail * np.log(10)).reshape(shape)[()]
 

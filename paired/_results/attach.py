@@ -8,13 +8,14 @@ from astropy.table import Column, MaskedColumn, Table
 
 from paired._core import __version__
 from paired._core.arrays import Bools
-from paired._core.errors import InputError
+from paired._core.errors import InputError, warn
 from paired._core.settings import Method
 from paired._tables.record import (
     FLAGS_COLUMN,
     PROVENANCE_KEY,
     RESULT_FORMAT,
     STEPS,
+    is_newer,
     own_columns,
     read_provenance,
 )
@@ -38,6 +39,7 @@ def attach(
     `rivals` are columns of the user's that clash with the new ones under other names.
     """
     earlier = {*own_columns(table, step), *ours}
+    columns = dict(columns) if overwrite else _giving_way(table, columns, step, earlier)
     wanted = {plain_name(name): name for name in columns}
     # Case is ignored because FITS ignores it.
     clashing = [name for name in table.colnames if plain_name(name) in wanted or name in rivals]
@@ -50,8 +52,12 @@ def attach(
 
     result = table.copy(copy_data=False)
     result.meta = table.meta.copy()
-    for name, column in columns.items():
-        result[name] = column
+    for before, (name, column) in zip([None, *columns], columns.items(), strict=False):
+        if before and is_newer(step, name) and name not in result.columns:
+            # Its place is what shows it to be ours, once a CSV has lost the record.
+            result.add_column(column, result.index_column(before) + 1, name, copy=False)
+        else:
+            result[name] = column
     stale = [name for name in table.colnames if name in earlier or name in clashing]
     result.remove_columns([name for name in stale if name not in (*columns, FLAGS_COLUMN)])
 
@@ -59,6 +65,21 @@ def attach(
     record[step] = {**settings, "columns": list(columns)}
     _write_provenance(result, record)
     return result
+
+
+def _giving_way(
+    table: Table, columns: Mapping[str, Column], step: str, ours: Collection[str]
+) -> dict[str, Column]:
+    """Less those that are new since the last release, and whose names the user has taken."""
+    theirs = {plain_name(name): name for name in table.colnames if name not in ours}
+    taken = [name for name in columns if plain_name(name) in theirs and is_newer(step, name)]
+    for name in taken:
+        warn(
+            f"The table's own column {theirs[plain_name(name)]!r} is kept, so the result of that "
+            "name is left out. To get it, rename yours, or replace yours with --overwrite-columns "
+            "(overwrite_columns=True)."
+        )
+    return {name: column for name, column in columns.items() if name not in taken}
 
 
 def detach(table: Table, steps: Iterable[str]) -> None:

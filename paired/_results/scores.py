@@ -104,7 +104,6 @@ def attach_scores(table: Table, scores: Scores, settings: Settings) -> Table:
         )
         if settings.notes or (settings.notes is None and len(table) <= MOST_NOTED_ROWS):
             columns[NOTES_COLUMN] = notes_column(scores.flags)
-    chosen = {"chosen": dict(settings.columns)} if settings.columns else {}
     earlier_semiamplitudes = earlier_columns(table, SEMIAMPLITUDES_STEP)
     result = attach(
         table,
@@ -113,7 +112,7 @@ def attach_scores(table: Table, scores: Scores, settings: Settings) -> Table:
             FLAGS_COLUMN: flags_column(scores.flags, settings.method, scores.paper.release.name),
         },
         step=PVALUES_STEP,
-        settings={**settings.record, **chosen},
+        settings={**settings.record, **settings.record_of_columns},
         overwrite=settings.overwrite_columns,
     )
     return _attach_semiamplitudes(result, scores, settings, earlier_semiamplitudes)

@@ -1,6 +1,7 @@
 """What a run found, in a few lines."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass, field, replace
 from textwrap import fill
 
@@ -14,14 +15,11 @@ from paired._core.stars import Verdict
 from paired._results.scores import VERDICT_COLUMN, has_verdict, pvalue_column
 from paired._tables.record import (
     LIMITS_STEP,
-    PVALUES_STEP,
     own_columns,
     read_flags,
-    read_provenance,
     read_result,
-    release_of,
 )
-from paired._tables.schema import DR4_COLUMNS, HELPFUL_COLUMNS, REQUIRED_COLUMNS, SCORED_COLUMNS
+from paired._tables.schema import DR4_COLUMNS
 from paired._tables.values import read_numbers
 from paired._tables.view import GaiaView
 
@@ -37,8 +35,6 @@ _GAINS = {
 }
 """What each of Gaia's columns would do for a table that lacks it."""
 
-_MULTI_PEAK = "ipd_frac_multi_peak"  # the verdict reads it, though it never asks for it
-
 
 @dataclass(frozen=True)
 class Summary:
@@ -50,8 +46,6 @@ class Summary:
     flags: dict[str, int] = field(default_factory=dict)
     verdicts: dict[str, int] = field(default_factory=dict)  # empty by the paper's method
     lacking: list[str] = field(default_factory=list)  # columns that would sharpen the verdict
-    used: list[str] = field(default_factory=list)  # the columns that were taken for Gaia's
-    release: str = ""
 
     @classmethod
     def of(cls, table: Table) -> "Summary":
@@ -64,8 +58,6 @@ class Summary:
             scored=int(np.count_nonzero(np.isfinite(p))),
             candidates=int(np.count_nonzero(p < CANDIDATE_PVALUE)),
             flags={str(flag.name): int(np.count_nonzero(flags & flag.value)) for flag in present},
-            used=_used(table),
-            release=release_of(table).name,
         )
         if VERDICT_COLUMN in table.colnames:
             binary, doubtful, quiet = (
@@ -74,11 +66,9 @@ class Summary:
             )
             summary = replace(summary, candidates=binary + doubtful)
             summary.verdicts.update(binary=binary, doubtful=doubtful, quiet=quiet)
-            view = GaiaView(table, read_provenance(table).get(PVALUES_STEP, {}).get("chosen"))
+            view = GaiaView(table)
             gains = (name for name in _GAINS if view.release != RELEASE or name not in DR4_COLUMNS)
             summary.lacking.extend(view.fetchable(gains))
-            if own := view.name_of(_MULTI_PEAK):
-                summary.used.append(own if own == _MULTI_PEAK else f"{_MULTI_PEAK}={own}")
         return summary
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -91,8 +81,6 @@ class Summary:
             dict(Counter(self.flags) + Counter(other.flags)),
             dict(verdicts),
             [name for name in _GAINS if name in (*self.lacking, *other.lacking)],
-            list(dict.fromkeys(self.used + other.used)),
-            self.release or other.release,
         )
 
     def __str__(self) -> str:
@@ -116,10 +104,6 @@ class Summary:
         lines += [(self.flags[name], name) for name in Flag.__members__ if name in self.flags]
         width = len(f"{self.rows:,}")
         text = "\n".join(f"{count:>{width},} {label}" for count, label in lines)
-        if self.used:
-            release = self.release or RELEASE.name
-            used = f"Gaia {release}'s values were read from: {', '.join(self.used)}"
-            text += "\n" + fill(used, 100, subsequent_indent="  ", break_on_hyphens=False)
         if not self.lacking:
             return text
         gains = (f"  {name} would {_GAINS[name]}" for name in self.lacking)
@@ -154,8 +138,9 @@ class LimitsSummary:
         return "\n".join(f"{count:>{width},} {label}" for count, label in lines)
 
 
-def _used(table: Table) -> list[str]:
-    unusual = read_provenance(table).get(PVALUES_STEP, {}).get("read_from", {})
-    read = SCORED_COLUMNS if VERDICT_COLUMN in table.columns else REQUIRED_COLUMNS + HELPFUL_COLUMNS
-    names = {name: unusual.get(name, name if name in table.columns else None) for name in read}
-    return [own if own == name else f"{name}={own}" for name, own in names.items() if own]
+def in_lines(sources: Iterable[str]) -> str:
+    """What the parts of a table said of the columns that were read, with each sentence once."""
+    once = dict.fromkeys(sources)
+    return "\n".join(
+        fill(line, 100, subsequent_indent="  ", break_on_hyphens=False) for line in once
+    )

@@ -2,14 +2,17 @@
 
 import sys
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 from astropy.table import Column, MaskedColumn, Row, Table
+from astropy.table.meta import YamlParseError, get_header_from_yaml
 
-from paired._core.arrays import Floats, Ints
+from paired._core.arrays import Bools, Floats, Ints, is_duration
 from paired._core.errors import InputError
+from paired._core.units import parse_unit
 from paired._tables.record import PROVENANCE_KEY
 from paired._tables.values import ColumnLike, split_mask
 
@@ -86,12 +89,24 @@ def edited_column(column: Column, cells: Floats) -> MaskedColumn:
 
     NaN is masked. The type is kept if it can hold the cells.
     """
-    mask, dtype = np.isnan(cells), column.dtype
+    mask, dtype = np.isnan(cells), getattr(column, "dtype", cells.dtype)
     if dtype.kind in "iu":
         whole = np.where(mask, 0, cells).astype(dtype)
         values = whole if ((whole == cells) | mask).all() else cells
     else:
         values = cells.astype(dtype) if dtype.kind == "f" else cells
+    return _like(column, values, mask)
+
+
+def masked_at(column: ColumnLike, rows: Bools) -> MaskedColumn:
+    """A copy of a column without its values in some rows, which `like_input` will not undo."""
+    values, mask = split_mask(column)
+    values = values.copy()
+    values[rows] = {"f": np.nan, "U": "", "S": b"", "O": ""}.get(values.dtype.kind, 0)
+    return _like(column, values, mask | rows)
+
+
+def _like(column: Any, values: np.ndarray, mask: Bools) -> MaskedColumn:
     return MaskedColumn(
         values,
         mask=mask,
@@ -216,18 +231,53 @@ def _from_columnar(given: object) -> Table:
         name: _from_series(frame.get_column(own), _Home(frame, own))
         for name, own in zip(_column_names(frame.columns), frame.columns, strict=True)
     }
-    notes = frame.to_native().schema.metadata if frame.implementation.is_pyarrow() else None
-    record = (notes or {}).get(PROVENANCE_KEY.encode())
+    if not frame.implementation.is_pyarrow():
+        return Table(columns, copy=False)
+    schema = frame.to_native().schema
+    for column, stated in zip(columns.values(), field_notes(schema), strict=True):
+        if not is_duration(column):
+            column.unit = parse_unit(stated.get("unit", ""))
+        column.description = stated.get("description")
+        column.meta["ucd"] = stated.get("ucd")
+    record = (schema.metadata or {}).get(PROVENANCE_KEY.encode())
     return Table(columns, meta={PROVENANCE_KEY: record.decode()} if record else {}, copy=False)
+
+
+def field_notes(schema: "pa.Schema") -> list[dict[str, str]]:
+    """Each field's unit, description and UCD: its own, or those in astropy's notes on the table."""
+    of_astropy = {}
+    if text := (schema.metadata or {}).get(b"table_meta_yaml"):
+        with suppress(YamlParseError, KeyError, TypeError):
+            header = get_header_from_yaml(text.decode().split("\n"))
+            of_astropy = {column["name"]: column for column in header["datatype"]}
+    found = []
+    for field in schema:
+        own = {
+            key.decode(errors="replace").lower(): note.decode(errors="replace")
+            for key, note in (field.metadata or {}).items()
+        }
+        stated = of_astropy.get(field.name, {}) | {key.removesuffix("s"): own[key] for key in own}
+        found.append(
+            {
+                key: str(stated[key])
+                for key in ("unit", "description", "ucd")
+                if isinstance(stated.get(key), str)
+            }
+        )
+    return found
 
 
 def _from_series(series: "nw.Series[Any]", home: _Home) -> Column:
     import narwhals as nw
 
     kind, meta = series.dtype, {_POSITION: home}
+    is_decimal = kind == nw.Decimal
     # NumPy has no exact type for the wide numbers that ids may come as.
     if kind in (nw.Categorical, nw.Enum, nw.Decimal, nw.Int128, nw.UInt128):
         series, kind = series.cast(nw.String), nw.String()
+        series = series.str.replace(r"\.0*$", "") if is_decimal else series
+    if kind == nw.Duration:
+        return Column(series.to_numpy(), meta=meta, copy=False)
     is_text = kind in (nw.String, nw.Binary)
     if not (is_text or kind.is_numeric() or kind == nw.Boolean):
         # Dates, lists and the like are never read, only handed back.

@@ -3,17 +3,18 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 from astropy.table import Table
 
-from paired._core.arrays import Ints
+from paired._core.arrays import Floats, Ints
 from paired._core.errors import InputError
 from paired._core.gaia import RELEASE, Release
 from paired._core.settings import Choices
-from paired._tables.layout import Layout, read_layout
+from paired._tables.layout import HEAD_ROWS, Layout, read_layout
 from paired._tables.record import GAIA_STEP, MATCHED_ID, own_columns, recorded_release
-from paired._tables.releases import described_release, release_in_name
+from paired._tables.releases import DR1, described_release, release_in_name
 from paired._tables.schema import chosen_column, plain_name, read_heading
 from paired._tables.values import ColumnLike, cell_text, description_of, split_mask
 
@@ -26,6 +27,7 @@ _RELEASES = (DR3, DR2, DR4)
 _LARGEST_ID = 2**63 - 1
 # Above every TIC number, and below all but a handful of Gaia's ids.
 _SURELY_GAIA = 2 * 10**10
+_PRINTED_DIGITS, _TELLING_ZEROS = 6, 4
 _NUMBER = re.compile(r"[+-]?\d{1,40}(?P<fraction>[.,]\d*)?(?P<power>e[+-]?\d{1,2})?", re.I | re.A)
 _GAIA = re.compile(r"(?:gaia[ _-]?)?(?:e?dr(?P<release>[234])[ _:-]*|(?<=gaia ))(?P<id>\S+)", re.I)
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
@@ -55,8 +57,8 @@ def parse_designation(
 ) -> tuple[str, int | str]:
     """``(release, id)`` or ``(NAME, name)``; the name is empty if `text` names nothing.
 
-    A bare number belongs to `catalogue`. A Gaia id that was written as a float, and is too large
-    to have survived that, raises `FloatingPointError`.
+    A bare number belongs to `catalogue`. An id that was written as a float, and cannot have
+    survived that, raises `FloatingPointError`.
     """
     if not (text.isascii() and text.isdigit()):
         text = " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).split())
@@ -76,7 +78,10 @@ def parse_designation(
         )
     if number and (catalogue is None or size <= 0):
         return NAME, ""
-    if number and size.is_integer():
+    if number and (size >= exact_below or (number["power"] and _is_cut_short(text))):
+        if number["fraction"] or number["power"]:
+            raise FloatingPointError(text)
+    elif number and size.is_integer():
         text = str(int(size))
     if catalogue not in (None, *_RELEASES) and re.match(r"[JK]?\d", text):
         return NAME, _standard_name(f"{catalogue} {text}") or _standard_name(text) or text
@@ -93,6 +98,18 @@ def _gaia_id(size: float, text: str, exact_below: int) -> int:
     if size >= exact_below or (size > 0 and "e" in text.lower()):
         raise FloatingPointError(text)
     return _in_range(int(size)) if size.is_integer() else 0
+
+
+def _is_cut_short(text: str) -> bool:
+    """Whether a number such as 9.12346e+08 stops before its units."""
+    return int(Decimal(text.replace(",", ".")).as_tuple().exponent) > 0
+
+
+def _were_printed_short(ids: Floats) -> bool:
+    """Whether floats end in more zeros than chance allows, as ``%g`` leaves them."""
+    ids = np.unique(ids[np.isfinite(ids) & (ids >= 10**_PRINTED_DIGITS)])
+    lost = np.floor(np.log10(ids)) + 1 - _PRINTED_DIGITS
+    return bool(lost.sum() >= _TELLING_ZEROS and not (ids % 10**lost).any())
 
 
 def _in_range(number: int) -> int:
@@ -144,11 +161,12 @@ _DESCRIBED_ID = re.compile(
     r"( catalog(ue)?)?([ ,(]+(source_id|Cat\. I/3\d\d|G?\d))*\W*$",
     re.I,
 )
+_LIKE_ID = re.compile(r"^[\d.,eE+'=\"]+$|\d{5}|\d[+-]\d")
 _LONE_COLUMN = re.compile(r"col_?\d|\d")
 
 
 class LostDigitsError(InputError):
-    """Gaia ids that have been through a float."""
+    """Ids that have been through a float."""
 
 
 @dataclass(frozen=True)
@@ -242,6 +260,13 @@ def identifier_columns(
         found.setdefault(name, DR2 if is_tic and not described_release(table[name]) else catalogue)
     if len(table.colnames) == 1 and any(map(_LONE_COLUMN.fullmatch, plain.values())):
         found.setdefault(table.colnames[0], None)
+    if layout.origin and layout.origin.release == DR1:  # no table leads from its ids to DR3's
+        ours = (MATCHED_ID, *own_columns(table, GAIA_STEP))
+        found = {
+            name: catalogue
+            for name, catalogue in found.items()
+            if name in ours or release_in_name(name) or not _has_long_numbers(table[name])
+        }
     return [
         (name, _release_of_ids(table, layout, name, catalogue, is_chosen=name in chosen))
         for name, catalogue in found.items()
@@ -260,13 +285,27 @@ def _with_source_ids(
     ]
     if "source_id" in layout.rivals and not said and MATCHED_ID not in table.columns:
         raise InputError(layout.question("source_id"))
-    own = [layout.names["source_id"]] if "source_id" in layout.names else []
+    has_own = "source_id" in layout.names and not names_no_stars(table, layout)
+    own = [layout.names["source_id"]] if has_own else []
     own += [name for name, release in layout.other_ids.items() if f"Gaia {release}" in (DR2, DR4)]
     described = [
         name for name in table.colnames if _DESCRIBED_ID.match(description_of(table[name]))
     ]
     fetched = [(name, DR3) for name in own if name in own_columns(table, GAIA_STEP)]
     return [*fetched, *said, *((name, DR3) for name in own), *named, *((n, DR3) for n in described)]
+
+
+def names_no_stars(table: Table, layout: Layout) -> bool:
+    """Whether ``Source`` says where a row came from, as ExoFOP's does, beside the real ids."""
+    own = layout.names.get("source_id", "")
+    if plain_name(own) != "source" or "source_id" in layout:
+        return False
+    values, mask = split_mask(table[own][:HEAD_ROWS])
+    cells = set(map(cell_text, values[~mask].tolist())) - {""}
+    if not cells or any(_LIKE_ID.search(cell) or is_well_known(cell) for cell in cells):
+        return False
+    others = (name for name in table.colnames if name != own)
+    return any(map(is_identifier_name, others)) or "ra" in layout.names
 
 
 def _release_of_ids(
@@ -306,8 +345,12 @@ def parse_identifiers(column: ColumnLike, name: str, catalogue: str | None) -> I
 
     # A float32 drops digits long before a float64 does.
     exact_below = 2 ** (np.finfo(values.dtype).nmant + 1) if values.dtype.kind == "f" else 2**53
+    if values.dtype.kind == "f" and catalogue and _were_printed_short(values[~mask]):
+        exact_below = 10**_PRINTED_DIGITS
     for row, cell in zip(np.flatnonzero(~mask), values[~mask].tolist(), strict=True):
         text = cell_text(cell)
+        if isinstance(cell, Decimal):  # a database's id is exact, whatever its scale
+            text = re.sub(r"\.0*$", "", text)
         try:
             kind, value = parse_designation(text, catalogue, exact_below)
         except FloatingPointError:

@@ -31,6 +31,7 @@ from paired._tables.record import (
     PVALUES_STEP,
     SIMULATION_STEP,
     STEPS,
+    earlier_choices,
     fetched_name,
     own_columns,
     read_provenance,
@@ -176,6 +177,10 @@ class Layout(Mapping[str, str | None]):
         needed = (*REQUIRED_COLUMNS, *HELPFUL_COLUMNS)
         return doubted | {key: self.rivals[key] for key in needed if key in self.rivals}
 
+    def fits(self, table: Table) -> bool:
+        """Whether it was decided for a table of these columns."""
+        return self.shape == _shape(table)
+
     def confirmed(self, checked: dict[str, str]) -> "Layout":
         """The layout once DR3 has been found to agree with the `checked` columns."""
         return replace(
@@ -216,16 +221,23 @@ class Layout(Mapping[str, str | None]):
         return replace(self, origin=origin) if origin and origin.is_firm else self
 
 
+def _shape(table: Table) -> tuple[object, ...]:
+    return (*table.colnames, str(table.meta.get(PROVENANCE_KEY)))
+
+
 def read_layout(
     table: Table, choices: Choices | None = None, release: Release | None = None
 ) -> Layout:
     """The table's layout, which `choices` may be already. Its marks decide a `release` of None."""
-    shape = (*table.colnames, str(table.meta.get(PROVENANCE_KEY)))
+    shape = _shape(table)
     if isinstance(choices, Layout):
         release = release or choices.asked
         if choices.shape == shape and release in (choices.asked, choices.release):
             return choices
-    layout = _Judge(table, dict(choices or {}), release or RELEASE).decide(shape)
+    # An earlier step's choices hold, unless their columns have gone or are now given other parts.
+    free = {None, *table.columns} - set(filter(None, (choices or {}).values()))
+    kept = {key: own for key, own in earlier_choices(table).items() if own in free}
+    layout = _Judge(table, {**kept, **(choices or {})}, release or RELEASE).decide(shape)
     if release is None and (other := layout.other_release) and other.release in RELEASES:
         layout = _Judge(table, layout.choices, RELEASES[other.release]).decide(shape)
     return replace(layout, asked=release)
@@ -350,7 +362,11 @@ class _Judge:
         if name in self.fetched or self.checked.get(gaia_name) == name:
             return Candidate(name, heading, Rank.FROM_ARCHIVE)
         labels = [label.replace("-", "_") for label in GAIA_COLUMNS[gaia_name].aliases]
-        if heading.affix.startswith("gaia") and _GAIA.fullmatch(heading.affix):
+        # A paper's e_RVGaia may be any release's, so it gives way to the archive's own columns.
+        is_outranked = heading.stem.lower() != gaia_name and all(
+            key in map(plain_name, self.headings[key]) for key in (gaia_name, TRANSITS)
+        )
+        if heading.affix.startswith("gaia") and _GAIA.fullmatch(heading.affix) and not is_outranked:
             rank = Rank.NAMED_GAIA
         elif self._is_described_as_gaias(name, gaia_name):
             rank = Rank.ARCHIVE_NAME

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Self, TypeAlias, cast
 
@@ -11,14 +11,16 @@ from astropy import units as u
 from astropy.table import MaskedColumn, Table
 from numpy.typing import ArrayLike
 
-from paired._core.arrays import Bools, Floats
+from paired._core.arrays import Bools, Floats, in_unit, is_duration
 from paired._core.errors import InputError, warn
 from paired._core.settings import Choices
-from paired._core.units import is_unit, parse_unit, split_heading, unit_factor
+from paired._core.units import convert, is_unit, parse_unit, unit_like
+from paired._model.stellar import possible_masses
 from paired._tables.frames import edited_column
 from paired._tables.identifiers import LostDigitsError, read_source_ids
-from paired._tables.schema import QUANTITIES, Quantity, find_column, list_names
-from paired._tables.values import column_factor, read_numbers
+from paired._tables.meanings import Found, column_name, find_quantity
+from paired._tables.schema import QUANTITIES, list_names, spell_choices
+from paired._tables.values import read_numbers, stated_unit, with_unit
 from paired._tables.view import GaiaView
 
 Numbers: TypeAlias = "ArrayLike | u.Quantity"
@@ -35,28 +37,6 @@ def gaia_choices(choices: Choices | None, physical: tuple[str, ...]) -> Choices 
     return choices
 
 
-def column_name(table: Table, name: str, choices: Choices | None = None) -> str | None:
-    """The table's own name for a quantity, if it has the column."""
-    known = QUANTITIES[name]
-    unit = None if known.unit == "1" else known.unit  # after a pure number's name, "(2)" is no unit
-    if name in (choices or ()):
-        return find_column(table.colnames, name, choices)
-    for spelling in known.surer_names:
-        if found := find_column(table.colnames, spelling, choices, unit=unit):
-            return found
-    found = find_column(table.colnames, name, choices, known.aliases, unit)
-    return found or next((own for own in table.colnames if _is_symbol(table, own, known)), None)
-
-
-def _is_symbol(table: Table, own_name: str, known: Quantity) -> bool:
-    """A bare P may be a probability, but not with a unit of time."""
-    bare, in_heading = split_heading(own_name, known.unit)
-    stated = getattr(table[own_name], "unit", None) or in_heading
-    if not (known.symbol and bare == known.symbol and stated):
-        return False
-    return is_unit(unit := parse_unit(str(stated))) and unit.is_equivalent(known.unit)
-
-
 def _cells(table: Table, own_name: str | None, name: str) -> Floats:
     """A quantity's column in our units, whether its values are possible or not."""
     if own_name is None:
@@ -64,7 +44,7 @@ def _cells(table: Table, own_name: str | None, name: str) -> Floats:
     wanted = QUANTITIES[name].unit
     heading = _BRACKETED.fullmatch(own_name) if name == "period" else None
     if heading and is_unit(unit := parse_unit(heading[1])):
-        unit_factor(unit, wanted, own_name)  # refuses a unit that is not a time
+        convert(np.ones(1), unit, wanted, own_name)  # refuses a unit that is not a time
     return read_numbers(table[own_name], own_name, wanted)
 
 
@@ -97,6 +77,7 @@ class Given:
     name: str
     values: Floats | None = None  # one for all, or one for each row
     choices: Choices | None = None
+    found: Found | None = None  # once `for_table` has decided
 
     @classmethod
     def of(cls, name: str, argument: "Numbers | str | None", choices: Choices | None) -> Self:
@@ -105,22 +86,38 @@ class Given:
             return cls(name, None, {**(choices or {}), name: argument})
         if argument is None:
             return cls(name, None, None if choices is None else dict(choices))
-        return cls(name, read_argument(argument, name, gaps=np.size(argument) > 1))
+        gaps = len(in_unit(argument, QUANTITIES[name].unit, name)) > 1
+        return cls(name, read_argument(argument, name, gaps=gaps))
 
     @property
     def is_for_each_row(self) -> bool:
         """Whether the values fit only a table that is held whole."""
         return self.values is not None and len(self.values) > 1
 
+    @property
+    def chosen(self) -> Choices:
+        """The user's own word on this column, if there is one."""
+        return {key: own for key, own in (self.choices or {}).items() if key == self.name}
+
+    def for_table(self, table: Table, layout: Choices | None) -> Self:
+        """With its column decided, for every part of a table whose `layout` has all the choices."""
+        if self.values is not None:
+            return self
+        return replace(self, choices=layout, found=find_quantity(table, self.name, layout))
+
     def column(self, table: Table) -> str | None:
         """The column that is read if no values were given. Only a mass can be done without."""
-        own_name = column_name(table, self.name, self.choices)
+        own_name, objection = self._found(table)
         if own_name is None and self.name != "mass":
             raise InputError(
-                f"No column of {self.name}s was found among {list_names(table.colnames)}. Name it, "
-                f"or give one {self.name} for all, with --{self.name} ({self.name}=)."
+                f"No column of {self.name}s was found among {list_names(table.colnames)}. "
+                f"{objection and f'{objection} '}Name it, or give one {self.name} for all, with "
+                f"--{self.name} ({self.name}=)."
             )
         return own_name
+
+    def _found(self, table: Table) -> Found:
+        return self.found or find_quantity(table, self.name, self.choices)
 
     def cells(self, table: Table) -> Floats:
         """A value for each row, possible or not, or NaN."""
@@ -134,14 +131,51 @@ class Given:
 
     def read(self, table: Table) -> Floats:
         """A value for each row. An impossible cell is NaN, as a blank one is."""
-        values, limits = self.cells(table), QUANTITIES[self.name].limits
-        is_possible = limits.holds(values)
-        if (~is_possible & (values > 0)).any():  # 0 and -999 are only people's ways to write a gap
-            warn(
-                f"Column {self.column(table)!r} has values that are no {self.name} {limits}. They "
-                "count as missing. Check the column and its unit."
+        values, faults = self._read(table)
+        for fault in faults:
+            warn(fault)
+        return values
+
+    def _read(self, table: Table) -> tuple[Floats, list[str]]:
+        values, limits, faults = self.cells(table), QUANTITIES[self.name].limits, []
+        if self.values is not None:
+            return values.copy(), []
+        own_name, objection = self._found(table)
+        if objection:
+            how = spell_choices({self.name: "NAME"})
+            faults.append(f"{objection} Masses come from the colour, unless you give {how}.")
+        is_kept = limits.holds(values)
+        if (~is_kept & (values > 0)).any():  # 0 and -999 are only people's ways to write a gap
+            faults.append(
+                f"Column {own_name!r} has values that are no {self.name} {limits}. They count as "
+                "missing. Check the column and its unit."
             )
-        return np.where(is_possible, values, np.nan)
+        if self.name == "mass" and own_name and not self.chosen:
+            gaia = GaiaView(table, self.choices)
+            least, most = possible_masses(gaia["bp_rp"], gaia["phot_g_mean_mag"], gaia["parallax"])
+            if (is_ruled_out := is_kept & ((values < least) | (values > most))).any():
+                faults.append(
+                    f"Column {own_name!r} has masses that their stars' colour and luminosity rule "
+                    "out. They may be the planets' or the companions', and are set aside. To use "
+                    f"them all the same, give {spell_choices({'mass': own_name})}."
+                )
+            is_kept &= ~is_ruled_out
+        return np.where(is_kept, values, np.nan), faults
+
+    def sources(self, table: Table) -> list[str]:
+        """Where the table's values came from, in sentences for a summary."""
+        plural, unit = {"mass": "Masses"}.get(self.name, "Periods"), QUANTITIES[self.name].unit
+        if self.values is not None:
+            said = "one for each row" if self.is_for_each_row else f"{self.values[0]:g} {unit}"
+            said = f"{plural} were given: {said}."
+        elif own_name := self.column(table):
+            said = f"{plural} were read from: {with_unit(table[own_name], own_name, unit)}."
+        else:
+            return ["Masses came from the colour."]
+        has_gaps = self.name == "mass" and np.isnan(self._read(table)[0]).any()
+        return [said] + ["Masses that are missing or ruled out came from the colour."] * int(
+            has_gaps
+        )
 
 
 def fill_blanks(table: Table, own_name: str, name: str, values: Floats) -> MaskedColumn | None:
@@ -151,7 +185,10 @@ def fill_blanks(table: Table, own_name: str, name: str, values: Floats) -> Maske
     blank = np.isnan(cells) & ~np.isnan(values)
     if not blank.any():
         return None
-    cells[blank] = values[blank] / column_factor(column, own_name, unit)
+    own_unit = (
+        unit and not is_duration(column) and unit_like(stated_unit(column, own_name, unit), unit)
+    )
+    cells[blank] = convert(values[blank], unit, own_unit or None, own_name)
     return edited_column(column, cells)
 
 
@@ -184,18 +221,6 @@ def read_optional(given: object, name: str) -> float | None:
     if len(values) > 1:
         raise InputError(f"{name} must be one number, not {len(values)}.")
     return float(values[0])
-
-
-def in_unit(given: object, unit: str | None, name: str) -> Floats:
-    """A flat array in `unit`, which bare numbers are taken to have. Masked values become NaN."""
-    try:
-        bare = getattr(given, "unmasked", given)
-        values = np.ravel(u.Quantity(bare, unit or "", dtype=np.float64).value)
-    except (TypeError, ValueError):
-        kind = "plain numbers" if unit in (None, "1") else f"numbers, in a unit like {unit}"
-        raise InputError(f"{name} must be {kind}, not {given!r}.") from None
-    mask = getattr(given, "mask", False)
-    return np.where(False if callable(mask) else np.ravel(mask), np.nan, values)  # pandas' method
 
 
 def check_count(given: object, name: str, least: int = 1) -> int:

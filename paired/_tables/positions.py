@@ -12,7 +12,7 @@ import numpy as np
 from astropy import units as u
 from astropy.table import MaskedColumn, Table
 
-from paired._core.arrays import Floats
+from paired._core.arrays import Bools, Floats
 from paired._core.errors import InputError
 from paired._core.gaia import RELEASE, Release
 from paired._core.settings import Choices
@@ -101,7 +101,7 @@ def read_positions(table: Table, choices: Choices | None = None) -> Positions | 
     (ra_name, ra_cells), (dec_name, dec_cells) = columns
     ra = read_angles(ra_cells, ra_name, is_longitude=True)
     dec = read_angles(dec_cells, dec_name, is_longitude=False)
-    given = ~np.isnan(ra) & ~np.isnan(dec)
+    given = ~np.isnan(ra) & ~np.isnan(dec) & ~_is_filler(ra, dec)
     ra, dec, given_dec = *_on_sky(ra, dec), dec[given]
     if given.sum() > 1 and np.isfinite(ra).sum() < given.sum() / 2 and (abs(given_dec) < 360).all():
         raise InputError(
@@ -155,9 +155,18 @@ def take_positions(names: np.ndarray) -> Positions | None:
 
 
 def _on_sky(longitude: Floats, latitude: Floats) -> tuple[Floats, Floats]:
-    """Both angles, or NaN for both where either is impossible."""
-    valid = (np.abs(longitude) <= 360) & (np.abs(latitude) <= 90)
+    """Both angles, or NaN for both where either is impossible, or they are a filler."""
+    valid = (np.abs(longitude) <= 360) & (np.abs(latitude) <= 90) & ~_is_filler(longitude, latitude)
     return np.where(valid, longitude, np.nan) % 360, np.where(valid, latitude, np.nan)
+
+
+def _is_filler(longitude: Floats, latitude: Floats) -> Bools:
+    """Catalogues write 0, -1, -9.99 or the like in both columns of a star that has no position."""
+    is_twice, is_zero = longitude == latitude, longitude == 0
+    # The origin is a place too, but not one that several stars share.
+    return is_twice & (
+        (longitude < 0) | (longitude > 90) | (is_zero & ((is_twice & is_zero).sum() > 1))
+    )
 
 
 def parse_epoch(text: str) -> float:

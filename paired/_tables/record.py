@@ -1,6 +1,7 @@
 """What an earlier run left in a table: its record, its flags and its results."""
 
 import json
+import re
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from itertools import takewhile
@@ -137,6 +138,26 @@ STEPS = {
 """Every step that adds columns to a user's table."""
 
 
+_QUANTILE = r"p(5|16|50|84|95)"
+_RELEASED = {
+    PVALUES_STEP: r"(rv|paired)_(ln_uncert(_err)?|(log10_)?pval)|paired_(error|verdict|notes)",
+    SEMIAMPLITUDES_STEP: rf"rv_semiamp_{_QUANTILE}",
+    LIMITS_STEP: r"rv_semiamp_max|twin_allowed",
+    VETTING_STEP: r"paired_vetting|vetting_(reason|(mass|semiamp)_m(in|ax)|host_mass|period)",
+    COMPANIONS_STEP: rf"companion_((period|mass)_{_QUANTILE}|prob_(substellar|dark))"
+    r"|paired_primary_mass",
+    SIMULATION_STEP: r"radial_velocity(_error)?|ruwe|vbroad|true_(outlier|semiamplitude|noise)"
+    r"|rv_(method_used|amplitude_robust|chisq_pvalue|renormalised_gof|nb_transits|time_duration"
+    r"|visibility_periods_used)|double_lined|period|semimajor_axis|eccentricity|inclination",
+}
+"""The columns that these steps had in the last release. Bring it up to date at the next."""
+
+
+def is_newer(step: str, name: str) -> bool:
+    """Whether a script that worked with the last release may have a column of its own so named."""
+    return step in _RELEASED and not re.fullmatch(f"{_RELEASED[step]}|{FLAGS_COLUMN}", name)
+
+
 def read_provenance(table: Table) -> dict[str, Any]:
     """What earlier steps recorded in the table's meta; empty if it has no record."""
     try:
@@ -177,6 +198,13 @@ def _unprefixed(name: str) -> str:
     return name.removeprefix("dr3_").removeprefix("dr4_")
 
 
+def earlier_choices(table: Table) -> dict[str, str | None]:
+    """The columns that the user chose in earlier steps. Those that gave the scores prevail."""
+    record = read_provenance(table)
+    steps = (record.get(step, {}) for step in (GAIA_STEP, LIMITS_STEP, PVALUES_STEP))
+    return {key: own for step in steps for key, own in step.get("chosen", {}).items()}
+
+
 def own_columns(table: Table, step: str) -> list[str]:
     """The columns that an earlier run of `step` added, and that are still there."""
     record, names = read_provenance(table), table.colnames
@@ -188,7 +216,12 @@ def own_columns(table: Table, step: str) -> list[str]:
     known = STEPS[step]
     if not any(all(name in table.columns for name in sign) for sign in known.signs):
         return []
-    found = [name for name in names if any(fnmatchcase(name, like) for like in known.columns)]
+    found: list[str] = []
+    for before, name in zip([None, *names], names, strict=False):
+        # A newer result follows another of its step's. Anywhere else, the name is the user's own.
+        is_in_place = not is_newer(step, name) or (before in found and before != FLAGS_COLUMN)
+        if is_in_place and any(fnmatchcase(name, like) for like in known.columns):
+            found.append(name)
     if step == SIMULATION_STEP and "radial_velocity_error" in found:
         # Simulated summaries follow the error. Any before it are the user's own, which were kept.
         before = found[: found.index("radial_velocity_error")]

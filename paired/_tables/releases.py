@@ -16,9 +16,11 @@ from paired._tables.schema import plain_name, read_heading
 from paired._tables.values import cell_text, description_of, holds_text, read_numbers, split_mask
 
 DR2, EDR3, DR3, DR4 = "DR2", "EDR3", "DR3", "DR4"
+DR1 = "DR1"
 SAME_IDS = frozenset({EDR3, DR3})
 EPOCHS = {DR2: 2015.5, DR3: 2016.0, DR4: 2017.5}
 
+_DR1_SOLUTION_ID, _DR1_EPOCH = "1635378410781933568", "2015.0"
 _DR2_SOLUTION_ID = "1635721458409799680"
 _OWN_COLUMNS = {
     DR2: {
@@ -250,7 +252,7 @@ def find_origin(
     is_dr3 = has_dr3_values or bool(
         SAME_IDS & (joined | (set() if DR2 in designated else designated))
     )
-    if not is_dr3 and (firm := _firm_origin(table, marks, DR2)):
+    if not is_dr3 and (firm := _dr1_origin(table) or _firm_origin(table, marks, DR2)):
         return firm
 
     if SAME_IDS & {mark.release for mark in marks}:
@@ -264,6 +266,18 @@ def find_origin(
     if release in catalogue_releases("\n".join(header_lines(table))):
         return Origin(release, "its header names that catalogue")
     return Origin(release, hints[release], is_firm=False)
+
+
+def _dr1_origin(table: Table) -> Origin | None:
+    """DR1 has some of the columns that otherwise tell DR2, but no velocities."""
+    names = {plain_name(name): name for name in table.colnames}
+    signs = dict.fromkeys(("solution_id", "solid"), _DR1_SOLUTION_ID)
+    if "source_id" in names and "rv_nb_transits" not in names:
+        signs["ref_epoch"] = _DR1_EPOCH
+    for key, sign in signs.items():
+        if key in names and _cells(table, names[key]) & {sign, sign.removesuffix(".0")}:
+            return Origin(DR1, f"its {names[key]} is DR1's")
+    return None
 
 
 def beyond_vizier_dr3(names: Iterable[str]) -> list[str]:

@@ -16,7 +16,7 @@ from paired._core.errors import InputError
 from paired._core.gaia import MAX_TRANSITS, RELEASE, Release
 from paired._core.settings import Choices
 from paired._core.stars import Stars
-from paired._core.units import split_heading
+from paired._core.units import split_heading, unit_like
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,17 @@ class Quantity:
 
     unit: str | None
     limits: Range
+    _: KW_ONLY
+    # Names, in falling order of trust:
+    surer_names: tuple[str, ...] = ()  # the best first
+    surer_pattern: str = ""  # for the words of a name, joined, without its unit
     aliases: tuple[str, ...] = ()  # as good as its own name, so that two of them are a tie
-    surer_names: tuple[str, ...] = ()  # better than those, the best first
-    symbol: str = ""  # worse: it counts only with a unit of the right kind
+    other_names: str = ""  # a pattern too
+    symbols: str = ""  # likewise, but they count only with a unit or a description that fits
+    # Patterns for a description or a UCD. Whichever of the first two comes first in it decides.
+    ours: str = ""
+    others: str = ""
+    described: str = ""  # the whole of a description that is enough under any name
 
 
 def _unasked(
@@ -330,6 +338,14 @@ QUANTITIES = {
             "host_mass",
             "star_mass_value",
         ),
+        surer_pattern=r"(st|s|star|stellar|host|hoststar|primary|pri|tces|kois|iso)mass(value)?"
+        r"|m(ass)?(star|stellar|host|pri(mary)?|\*|★|⋆)",
+        symbols=r"m(s|1|a)?|mass(1|a)",
+        ours=r"host|\bstar\b|stellar|primary",
+        others=r"planet(?!.host)|companion|secondary|minimum|sin ?\(?i\b|cluster|dis[ck]\b"
+        r"|total|system|brown dwarf|ratio|function",
+        described=r"(stellar|(host )?star('s)?|host('s)?|primary('s| star)?) mass"
+        r"|mass of (the )?(host( star)?|star|primary( star| component)?)",
     ),
     "period": Quantity(
         "d",
@@ -341,12 +357,15 @@ QUANTITIES = {
             "toi_period",
             "orbital_period",
             "orbital_period_value",
-            "orbital_period_(days)_value",
-            "period_days",
             "porb",
             "per",
         ),
-        symbol="P",
+        other_names=r"(pl|planet|koi|tce|toi|tls|bls|transit|binary|eb)?"
+        r"((orb(it(al)?)?)?per(iod)?|p(er(iod)?)?orb(it(al)?)?)(value)?",
+        symbols="p",
+        ours=r"orbit|transit|eclips|binary|planet|revolution",
+        others=r"rotat|pulsat|\bspin|cycle|superhump|oscillat|precess|apsidal",
+        described=r"((planet|binary)('s)? )?(orbit(al)? period|period of the orbit)( of .*)?",
     ),
     "depth": Quantity("1", Range(1e-8, 1)),
     "planet_radius": Quantity("solRad", Range(1e-4, 1e4)),
@@ -524,9 +543,13 @@ _GLUED_END = re.compile(
     re.I,
 )
 # With one of these the name is that of another quantity, as e_Gmag and bp_rp_0 are.
-_QUALIFIERS = re.compile(
+QUALIFIERS = re.compile(
     r"e|err(or)?|unc\w*|sig(ma)?|std|over|corr\w*|lower|upper|min|max|flag|ref\w*|abs\w*|0|dered\w*"
     r"|intrinsic|log|ln|delta|diff|catalog|true|limit|excess"
+)
+_UNIT_WORDS = re.compile(
+    r"d(ays?)?|h((ou)?rs?)?|y(ea)?rs?|mins|minutes|secs?|seconds|kg|mj"
+    r"|(m_?)?(sun|sol(ar)?|jup(iter)?|earth)(_?mass(es)?)?"
 )
 _VIZIER_PREFIXES = tuple("bfnloqrsux")
 
@@ -595,10 +618,37 @@ def _take_apart(text: str) -> Heading | None:
             if (gaia_name := _SPELLINGS.get(stem.lower())) is None:
                 continue
             rest = [word.lower() for word in words[:start] + words[start + count :]]
-            if any(map(_QUALIFIERS.fullmatch, rest)) or (start and rest[0] in _VIZIER_PREFIXES):
+            if any(map(QUALIFIERS.fullmatch, rest)) or (start and rest[0] in _VIZIER_PREFIXES):
                 return None
             return Heading(gaia_name, stem, "_".join(rest), is_glued=False)
     return None
+
+
+class Name(NamedTuple):
+    """The name of a column of periods or masses, taken apart."""
+
+    words: tuple[str, ...]  # in lower case, and without what follows here
+    unit: str | None
+    is_log: bool
+    doubtful_unit: str | None  # period_min may be in minutes, or the least period
+
+
+@lru_cache(maxsize=8192)
+def split_name(name: str, wanted: str) -> Name:
+    """A name's words, and what it says of a unit like `wanted`: ``logP``, ``orbitalPeriodDays``."""
+    bare, unit = split_heading(name, wanted)
+    bare = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=^log)(?=[pm])", "_", bare.strip("\ufeff \t\r\n\"'#"))
+    words = [word for word in re.split(r"[\s_.\-()\[\]/,{}$\\]+", bare.lower()) if word][:12]
+    is_log = len(words) > 1 and re.fullmatch(r"(log|lg)(10)?", words[0]) is not None
+    words = words[is_log:]
+    if words[1:] and words[-1] in ("y", "min", "s") and wanted == "d":
+        return Name(tuple(words), unit, is_log, words[-1])
+    for start, stop in ((at, at + size) for at in range(1, len(words)) for size in (2, 1)):
+        spelling = "_".join(words[start:stop])
+        if _UNIT_WORDS.fullmatch(spelling) and unit_like(spelling, wanted):
+            rest = words[: start - (words[start - 1] == "in")] + words[stop:]
+            return Name(tuple(rest), unit or spelling, is_log, None)
+    return Name(tuple(words), unit, is_log, None)
 
 
 def find_column(

@@ -1,18 +1,20 @@
 """A column of any type as plain floats in a known unit, as angles, or as text."""
 
 import re
-from typing import TypeAlias
+import unicodedata
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
+from astropy import units as u
 from astropy.table import Column
-from astropy.units import Quantity
 
-from paired._core.arrays import Bools, Floats
+from paired._core.arrays import Bools, Floats, as_floats, is_duration
 from paired._core.errors import InputError
-from paired._core.units import split_heading, unit_factor
-from paired._tables.schema import plain_name
+from paired._core.units import convert, is_stated, split_heading, unit_factor, unit_like
+from paired._tables.schema import plain_name, split_name
 
-ColumnLike: TypeAlias = Column | Quantity | np.ndarray
+ColumnLike: TypeAlias = Column | u.Quantity | np.ndarray
 
 MISSING_WORDS = frozenset(
     {"", "-", "--", "---", "null", "nan", "na", "n/a", "#n/a", "none", "<na>"}
@@ -21,7 +23,17 @@ MISSING_WORDS = frozenset(
 
 _DEGREES_IN_HOUR = 15.0
 _HOUR_UNITS = ("h", "hr", "hrs", "hour", "hours", "hourangle")
-_TIME_ENDING = re.compile(r"_(y|yrs?|years?|h|hrs?|hours?|mins|minutes|secs?|seconds)$")
+# Periods and masses come in so many units that people put them in names and descriptions.
+_SPELT_OUT = ("d", "solMass")
+_DESCRIBED_UNIT = re.compile(
+    r"(?:\bin (?:units of )?|[(\[])(?:the )?([\w☉⊙⊕]{2,12}(?: mass(?:es)?)?|[dh](?=[)\]]))", re.I
+)
+_DESCRIBED_LOG = re.compile(r"(?:the )?(?:base.10 |decimal )?log(?:arithm|_?10)?(?![a-z])", re.I)
+_VALUE = re.compile(
+    r"([+-]?[\d.,]+(?:e[+-]?\d+)?) ?(?:(?:±|\+/?-) ?[\d.,]+)? ?([^\d\s].{0,15})?", re.I
+)
+_ONLY_DECIMAL_COMMA = re.compile(r"[+-]?(0?,\d+|\d{4,},\d+|\d+,(\d{1,2}|\d{4,}))(?![\d.,])")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+\.\d*")
 _FIELD = r"(\d{1,3}(?:\.\d*)?|\.\d+)"
 _SEXAGESIMAL = re.compile(
     rf"([+-]?) ?{_FIELD} ?(deg|[hd°: ])"
@@ -48,20 +60,21 @@ def read_numbers(column: ColumnLike, name: str, unit: str | None = None) -> Floa
 
     A column with no unit, even in its name, is taken to be in `unit`. The result is a copy.
     """
-    values, mask = split_mask(column)
-    if values.ndim != 1:
+    if np.ndim(column) != 1:
         raise InputError(f"Column {name!r} must hold one number in each row.")
-    if values.dtype.kind in "fiu":
-        with np.errstate(invalid="ignore"):  # signalling NaNs under a mask
-            numbers = values.astype(np.float64)
-    elif holds_text(values):
-        numbers = _parse_text(values, mask, name)
-    else:
+    if is_duration(column):
+        return as_floats(column, unit or "d", name)
+    values, mask = split_mask(column)
+    stated = stated_unit(column, name, unit)
+    if holds_text(values):
+        return _parse_text(values, mask, name, stated, unit)
+    if values.dtype.kind not in "fiu":
         raise InputError(f"Column {name!r} must hold numbers, not {values.dtype.name} values.")
+    with np.errstate(invalid="ignore"):  # signalling NaNs under a mask
+        numbers = values.astype(np.float64)
     if mask.any():
         numbers[mask] = np.nan
-    factor = column_factor(column, name, unit)
-    return numbers if factor == 1 else numbers * factor
+    return convert(numbers, stated, unit, name)
 
 
 def read_switches(column: ColumnLike, name: str) -> Bools:
@@ -78,36 +91,75 @@ def read_switches(column: ColumnLike, name: str) -> Bools:
     return is_true & ~mask
 
 
-def column_factor(column: ColumnLike, name: str, unit: str | None) -> float:
-    """What turns a column's values, in its own unit or its heading's, into `unit`."""
-    stated = getattr(column, "unit", None) or split_heading(name, unit)[1]
-    if not stated and unit == "d" and (ending := _TIME_ENDING.search(plain_name(name))):
+def stated_unit(column: object, name: str, wanted: str | None) -> Any:
+    """The unit like `wanted` that a column states: its own, its name's or its description's.
+
+    None if nothing states one.
+    """
+    own = getattr(column, "unit", None)
+    own = own if is_stated(own) else None
+    if wanted not in _SPELT_OUT:
+        return own or split_heading(name, wanted)[1]
+    parts, description = split_name(name, wanted), description_of(column)
+    is_dex = str(own) == "dex"
+    described = (text for text in _DESCRIBED_UNIT.findall(description) if unit_like(text, wanted))
+    stated = (None if is_dex else own) or parts.unit or next(described, None)
+    if not stated and parts.doubtful_unit:
         raise InputError(
-            f"{name!r} has no unit, so it would be read as days, but its name says {ending[1]!r}. "
-            "Give it a unit, or a name with one in brackets, such as 'period (yr)' or 'period (h)'."
+            f"{name!r} has no unit, and its name may or may not say {parts.doubtful_unit!r}. Give "
+            "it a unit, or a name with one in brackets, such as 'period (yr)' or 'period (d)'."
         )
-    return unit_factor(stated, unit, name)
+    unit = unit_like(stated or wanted, wanted)
+    if isinstance(unit, u.UnitBase) and (
+        is_dex or parts.is_log or _DESCRIBED_LOG.match(description)
+    ):
+        return u.dex(unit)
+    return stated
 
 
-def _parse_text(values: np.ndarray, mask: Bools, name: str) -> Floats:
-    numbers = np.full(len(values), np.nan)
-    unreadable = []
+def with_unit(column: object, name: str, wanted: str | None) -> str:
+    """A column's name and the unit that it is read in, for a summary."""
+    if is_duration(column):
+        return f"{name} (durations)"
+    stated = stated_unit(column, name, wanted)
+    return name if wanted is None else f"{name} ({stated or wanted})"
+
+
+def _parse_text(
+    values: np.ndarray, mask: Bools, name: str, stated: Any, unit: str | None
+) -> Floats:
+    """Each cell by itself. One may be a duration, or have a unit of its own or an error."""
+    numbers, odd = np.full(len(values), np.nan), {}
     for row, cell in enumerate(values.tolist()):
-        if mask[row] or not (text := cell_text(cell)):
-            continue
-        try:
-            numbers[row] = float(text.replace("\N{MINUS SIGN}", "-"))
-        except ValueError:
-            numbers[row] = np.inf
-            unreadable.append(text)
-    if len(unreadable) > 1 and not np.isfinite(numbers).any():
-        raise InputError(f"Column {name!r} must hold numbers, but has text like {unreadable[0]!r}.")
+        if not mask[row] and (text := cell_text(cell)):
+            try:
+                numbers[row] = float(text)
+            except ValueError:
+                odd[row] = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    # 4,312 reads both ways, unless another cell shows what a comma is.
+    has_commas = any(map(_ONLY_DECIMAL_COMMA.match, odd.values())) and not (numbers % 1 > 0).any()
+    numbers = convert(numbers, stated, unit, name)
+    for row, text in odd.items():
+        numbers[row] = np.inf
+        with suppress(ValueError):
+            if is_duration(cell := values[row]) or isinstance(cell, u.Quantity):
+                numbers[row] = as_floats(cell, unit or "d", name)
+            elif (parts := _VALUE.fullmatch(text)) and (unit or not parts[2]):
+                digits = parts[1].replace(",", "") if _THOUSANDS.fullmatch(parts[1]) else parts[1]
+                if has_commas or _ONLY_DECIMAL_COMMA.match(digits):
+                    digits = digits.replace(",", ".")
+                numbers[row] = convert(np.array(float(digits)), parts[2] or stated, unit, name)
+    if len(odd) > 1 and not np.isfinite(numbers).any():
+        raise InputError(
+            f"Column {name!r} must hold numbers, but has text like {next(iter(odd.values()))!r}."
+        )
     return numbers
 
 
 def cell_text(cell: object) -> str:
     """The cell without its padding; empty if it is one of the ways to write "no value"."""
     text = (cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell)).strip()
+    text = text if text.isascii() else " ".join(text.split())  # a web page's spaces
     return "" if text.lower() in MISSING_WORDS else text
 
 

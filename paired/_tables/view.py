@@ -1,6 +1,7 @@
 """A user's table, seen under Gaia's column names and units, and read into `Stars`."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from difflib import get_close_matches
 
 import numpy as np
@@ -31,7 +32,7 @@ from paired._tables.schema import (
     list_names,
     spell_choices,
 )
-from paired._tables.values import read_numbers, read_switches
+from paired._tables.values import holds_text, read_numbers, read_switches, with_unit
 
 _KEYS = (*GAIA_COLUMNS, *OTHER_COLUMNS, *ID_KEYS, "epoch", "ra_hours")
 _OPTIONAL = (*EVIDENCE_COLUMNS, *UNFETCHED_COLUMNS)
@@ -103,6 +104,7 @@ class GaiaView:
             try:
                 if name in self:
                     values[STAR_FIELDS[name]] = self[name]
+                    self._warn_of_words(name, values[STAR_FIELDS[name]])
                 elif name in self.layout.rivals:
                     raise InputError(self.layout.question(name))
                 elif name in self.layout.doubts:
@@ -117,6 +119,12 @@ class GaiaView:
         if self.release != RELEASE:
             values = as_dr4_values(values, self.table, self.name_of)
         return Stars.of(len(self.table), values, self.release)
+
+    def _warn_of_words(self, gaia_name: str, values: Floats) -> None:
+        """A word in a needed column gets a flag, but in any other it would go unnoticed."""
+        own = None if gaia_name in REQUIRED_COLUMNS else self.name_of(gaia_name)
+        if own and holds_text(self.table[own]) and np.isinf(values).any():
+            warn(f"Column {own!r} has cells that are no numbers. They count as missing.")
 
     def lacking(self, gaia_names: Iterable[str]) -> list[str]:
         """Those of the Gaia columns that the table does not have."""
@@ -179,6 +187,18 @@ class GaiaView:
     def _how_to_vouch(self, *gaia_names: str) -> str:
         choices = {name: self.layout.names.get(name, "NAME") for name in gaia_names}
         return f"If the values are {self.release.name}'s, say so with {spell_choices(choices)}."
+
+    def sources(self, gaia_names: Iterable[str]) -> str:
+        """The columns that are read for these, each with its unit, in a sentence for a summary."""
+        used = []
+        for name in gaia_names:
+            with suppress(InputError):  # it was warned of, and left out
+                for key in BANDS if name == "bp_rp" and not self.name_of(name) else [name]:
+                    if own := self.name_of(key):
+                        unit = (GAIA_COLUMNS.get(key) or OTHER_COLUMNS[key]).unit
+                        said = with_unit(self.table[own], own, unit)
+                        used.append(said if own == key else f"{key}={said}")
+        return f"Gaia {self.release.name}'s values were read from: {', '.join(used)}."
 
     def unusual_names(self, gaia_names: Iterable[str] = SCORED_COLUMNS) -> dict[str, str | None]:
         """Where each Gaia column is read from (None for nowhere), if not from its own name."""

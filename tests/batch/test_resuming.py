@@ -119,10 +119,13 @@ def test_only_the_file_that_changed_is_done_again(stars, tmp_path, scored):
     assert cells(paired.read(output)) == cells(paired.annotate(changed, fetch=False))
 
 
-def test_a_part_that_was_cut_short_is_done_again(source, expected, tmp_path, scored):
+@pytest.mark.parametrize("is_zeroed", [False, True])
+def test_a_damaged_part_is_done_again(source, expected, tmp_path, scored, is_zeroed):
     output = tmp_path / "out.fits"
     fill_disk(source, output=output, after=6.5)
-    os.truncate(finished_parts(output)[2].with_suffix(".arrow"), 100)
+    size = (part := finished_parts(output)[2].with_suffix(".arrow")).stat().st_size
+    os.truncate(part, 100)
+    os.truncate(part, size if is_zeroed else 100)
     scored.clear()
     assert annotate(source, output=output) == 0
     assert scored == [100]  # the parts after the gap are kept too

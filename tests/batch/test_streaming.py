@@ -36,7 +36,9 @@ def test_any_format_and_chunk_size(stars, expected, tmp_path, capsys, given, wan
     assert cells(result) == cells(expected)
     assert result.meta == expected.meta
     assert result["rv_semiamp_p50"].attrs_equal(expected["rv_semiamp_p50"])
-    assert capsys.readouterr().err == f"{Summary.of(expected)}\n"
+    counts, _, sources = capsys.readouterr().err.partition("Gaia DR3's values were read from: ")
+    assert counts == f"{Summary.of(expected)}\n"
+    assert sources.count("radial_velocity_error") == 1
     assert sorted(tmp_path.iterdir()) == [source, output]
 
 

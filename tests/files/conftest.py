@@ -1,9 +1,17 @@
 """Reading a file that a test spells out."""
 
+import warnings
+
 import pytest
 
 from paired._files import column_names, read_table
 from tests.files.tables import cells, joined_chunks
+
+
+@pytest.fixture(autouse=True)
+def _escapes_are_expected():
+    """The tables that every format must keep have Greek in them."""
+    warnings.filterwarnings("ignore", "FITS holds only plain ASCII")
 
 
 @pytest.fixture

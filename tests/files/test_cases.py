@@ -1,12 +1,22 @@
 """Small made-up copies of faults met in real files, from the file to the verdict."""
 
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from astropy import units as u
+from astropy.table import Table
 
 import paired
 from paired import Flag, PairedWarning
+from paired._archive.identify import read_targets
 from paired._cli.main import main
 from paired._files import read_chunks
+from paired._tables.frames import as_table
+from paired._tables.identifiers import read_source_ids
+from paired._tables.view import GaiaView
 from tests.files.tables import CASES, cells
 
 A, B = 4658615927801509760, 4658615927801511040  # a binary and a quiet star
@@ -98,3 +108,95 @@ def test_what_says_whose_a_column_is_comes_through(read):
     assert [c.meta["epoch"] for c in read(CASES / "epoch_in_coosys.vot").itercols()] == [
         1991.25
     ] * 2
+
+
+@pytest.mark.parametrize("options", [[], ["--chunk-rows", "1"]])
+def test_a_word_among_decimal_commas_costs_its_own_cell(annotate, capsys, options):
+    result = annotate("decimal_comma_and_word.csv", "--offline", *options)
+    assert result["paired_verdict"].tolist() == ["quiet", "binary", "binary"]
+    assert "'rv_chisq_pvalue' has cells that are no numbers" in capsys.readouterr().err
+
+
+def test_so_it_does_where_only_other_columns_show_the_decimal_mark(read):
+    table = read("e_RV;o_RV;BP-RP;Gmag;refs\n4,312;20;0,82;10;1,2\nTBD;20;0,82;10;1,2,3\n")
+    assert GaiaView(table)["radial_velocity_error"].tolist() == [4.312, float("inf")]
+    assert table["refs"].tolist() == ["1,2", "1,2,3"]
+
+
+def test_codes_beside_numbers_are_text(read):
+    assert cells(read("a,b\n007,05.5\n1.5,1\n")) == {"a": ["007", "1.5"], "b": [5.5, 1]}
+
+
+def test_the_archives_name_beats_a_papers_label_with_gaia_in_it(annotate):
+    result = annotate("gaia_suffix_beside_archive_name.csv", "--offline")
+    assert result["paired_verdict"].tolist() == ["quiet"] * 3
+
+
+@pytest.mark.parametrize(("name", "value"), [("array", 1.23), ("bit", 5)])
+def test_nulls_beside_rare_kinds_of_fits_column(name, value):
+    column = paired.read(CASES / f"{name}_column_and_null.fits")["n"]
+    assert column.tolist() == [None, pytest.approx(value)]
+
+
+def targets(table):
+    return read_targets(GaiaView(table), None)
+
+
+def test_ids_of_any_catalogue_that_have_lost_digits_are_refused():
+    path = CASES / "tic_in_exponent_form.csv"
+    in_float32 = Table({"tic_id": np.array([261136679], "f4")})
+    for table in (paired.read(path), Table.read(path), in_float32, Table({"KIC": ["1.1E+07"]})):
+        with pytest.raises(paired.PairedError, match="lost their last digits"):
+            targets(table)
+    for whole in ([261136679.0, 912346000.0], ["2.61136679e+08", "912346000"]):
+        names = targets(Table({"TIC": whole})).columns[0][1].names
+        assert names.tolist() == ["TIC 261136679", "TIC 912346000"]
+
+
+def test_ids_as_a_databases_decimals_are_exact(tmp_path):
+    data = pa.table({"source_id": pa.array([Decimal(A + 1)], pa.decimal128(38, 9))})
+    pq.write_table(data, path := tmp_path / "a.parquet")
+    for table in (paired.read(path), paired.read(tmp_path), data, data.to_pandas()):
+        assert read_source_ids(as_table(table)).tolist() == [A + 1]
+
+
+def test_fillers_are_no_positions():
+    found = targets(paired.read(CASES / "filler_position.csv"))
+    assert np.isnan(found.ra).tolist() == [False, True, True, False]
+    found = targets(Table({"ra": [0, 0, -9.99, 0], "dec": [0, 0, -9.99, 5]}))
+    assert np.isnan(found.ra).tolist() == [True, True, True, False]
+
+
+def test_source_is_an_id_only_if_it_looks_like_one():
+    table = paired.read(CASES / "pipeline_named_source.csv")
+    assert [name for name, _ in targets(table).columns] == ["TIC ID", "TOI"]
+    table["Source"] = ["HD 1", "Vega"]
+    assert targets(table).columns[0][0] == "Source"
+    assert targets(Table({"Source": ["Vega"]})).columns[0][0] == "Source"
+
+
+def test_dr1_is_named_and_matched_by_position():
+    table = paired.read(CASES / "dr1_table.csv")
+    found = targets(table)
+    assert (found.columns, found.uses_positions, found.epoch.tolist()) == ([], True, [2015])
+    with pytest.raises(paired.PairedError, match="from Gaia DR1"):
+        targets(table["source_id", "ref_epoch"])
+
+
+def test_simbads_list_without_names():
+    found = targets(paired.read(CASES / "simbad_list_no_names.tsv"))
+    np.testing.assert_allclose(
+        [found.ra, found.dec], [[15.5142, 168.0558], [5.1022, -15.2716]], 1e-5
+    )
+
+
+def test_aliases_that_stand_for_billions_are_refused():
+    with pytest.raises(paired.PairedError, match="through aliases"):
+        paired.read(CASES / "nested_aliases.ecsv")
+
+
+@pytest.mark.parametrize("name", ["loop.csv", "loop"])
+def test_an_output_that_links_to_itself(tmp_path, capsys, name):
+    (loop := tmp_path / name).symlink_to(name)
+    assert main(["annotate", str(CASES / "filler_mass.csv"), "-o", str(loop), "--overwrite"]) == 1
+    assert "loop of symbolic links" in capsys.readouterr().err

@@ -61,12 +61,13 @@ def test_other_fits_extensions_are_kept(annotate, tmp_path, name):
     assert list(tmp_path.iterdir()) == [path]
 
 
-def test_from_python_too_but_a_file_that_was_not_read_is_replaced(tmp_path):
-    hdus = fits.HDUList([fits.PrimaryHDU(), fits.table_to_hdu(stars()), fits.ImageHDU([1.0])])
-    for name in ("a.fits", "b.fits"):
-        hdus.writeto(tmp_path / name)
+def test_from_python_too_whatever_was_read_but_an_unrelated_file_is_replaced(tmp_path):
+    for name, old in (("a.fits", stars()), ("b.fits", stars()), ("c.fits", Table({"x": [1]}))):
+        hdus = [fits.PrimaryHDU(), fits.table_to_hdu(old), fits.ImageHDU([1.0])]
+        fits.HDUList(hdus).writeto(tmp_path / name)
     table = paired.read(tmp_path / "a.fits")
-    for name, count in (("a.fits", 3), ("b.fits", 2)):
+    paired.read(tmp_path / "c.fits")
+    for name, count in (("a.fits", 3), ("b.fits", 3), ("c.fits", 2)):
         table.write(tmp_path / name, overwrite=True)
         assert len(fits.info(tmp_path / name, output=False)) == count
 
@@ -112,7 +113,7 @@ def test_what_cannot_be_kept_is_refused(annotate, tmp_path, capsys, suffix):
     with_more_in_it(path := tmp_path / f"a.{suffix}")
     before = path.read_bytes()
     assert annotate(path, to=path) == 1
-    assert "besides the table that was read" in capsys.readouterr().err
+    assert "besides its table" in capsys.readouterr().err
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
 

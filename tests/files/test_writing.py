@@ -157,7 +157,9 @@ def test_arrow_keeps_everything_and_shares_numbers():
 
 
 def test_fits_to_fits_needs_no_other_library(tmp_path):
-    write_table(awkward_table(), tmp_path / "a.fits")
+    table = awkward_table()
+    del table["name"]  # text that must be escaped goes by way of Arrow
+    write_table(table, tmp_path / "a.fits")
     code = """
 import sys
 from paired._files import count_rows, read_table, write_table
@@ -166,7 +168,7 @@ write_table(read_table("a.fits"), "b.fits")
 sys.exit(" ".join({"pyarrow", "pandas", "h5py", "openpyxl"} & set(sys.modules)) or None)
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0
-    write_chunks(tmp_path / "c.fits", awkward_table())
+    write_chunks(tmp_path / "c.fits", table)
     assert len({(tmp_path / f"{name}.fits").read_bytes() for name in "abc"}) == 1
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import paired
 from paired import Flag, annotate
-from paired._results.summary import Summary
+from paired._tables.view import GaiaView
 from tests.inference.made_up import SIGMA, single_stars, star
 
 NO_SUMMARIES = {"rv_amplitude_robust": None, "rv_chisq_pvalue": None}
@@ -207,7 +207,7 @@ def test_a_second_image_may_explain_a_modest_excess(wobble, multi_peak, verdict)
 
 
 def test_the_summary_names_the_column_of_second_images():
-    assert "ipd_frac_multi_peak=IPDfmp" in Summary.of(annotate(star(IPDfmp=0))).used
+    assert "ipd_frac_multi_peak=IPDfmp" in GaiaView(star(IPDfmp=0)).sources(["ipd_frac_multi_peak"])
 
 
 def test_a_red_giant_may_pulsate_without_its_parallax_too():

@@ -145,7 +145,8 @@ def test_the_hosts_mass_is_not_the_planets_nor_a_filler():
     np.testing.assert_allclose(vetted["vetting_host_mass"], [0.8, 1, 1, 1.3], rtol=0.01)
     assert vetted["vetting_mass_max"][3] > 1.8 * vetted["vetting_mass_max"][2]  # a giant
     stars.remove_column("star_mass")
-    assert paired.vet(stars)["vetting_host_mass"][0] == pytest.approx(1, rel=0.01)
+    with pytest.warns(paired.PairedWarning, match="colour and luminosity rule out"):
+        assert paired.vet(stars)["vetting_host_mass"][0] == pytest.approx(1, rel=0.01)
     assert paired.vet(stars, mass=2e30 * u.kg)["vetting_host_mass"][3] == pytest.approx(1, rel=0.01)
 
 
@@ -278,11 +279,11 @@ def test_a_filler_for_the_parallax_counts_as_none(filler):
         assert values[0] == pytest.approx(values[1])
 
 
-@pytest.mark.parametrize("name", ["period_yr", "P_hours"])
+@pytest.mark.parametrize("name", ["period_y", "P_min"])
 def test_periods_are_not_read_as_days_against_their_name(name):
     stars = hosts([0.2], **{name: 48.0})
     for function in (paired.vet, paired.companion_limits):
-        with pytest.raises(paired.PairedError, match="would be read as days"):
+        with pytest.raises(paired.PairedError, match="may or may not say"):
             function(stars, period=name)
     stars[name].unit = u.h
     assert paired.vet(stars, period=name)["vetting_period"][0] == pytest.approx(2)

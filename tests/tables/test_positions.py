@@ -10,7 +10,11 @@ from paired import PairedError, read
 from paired._tables.positions import read_positions
 
 STAR = SkyCoord(187.5, -0.5, unit="deg")
-places = st.lists(st.tuples(st.floats(0, 359.999), st.floats(-90, 90)), min_size=1, max_size=5)
+place = st.tuples(st.floats(0, 359.999), st.floats(-90, 90))
+# Several rows at the origin are fillers.
+places = st.lists(place, min_size=1, max_size=5).filter(
+    lambda rows: sum(abs(ra) + abs(dec) < 1e-5 for ra, dec in rows) < 2
+)
 
 
 def arcsec_from(positions, truth):
