@@ -22,7 +22,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from paired._core.arrays import Bools
-from paired._core.errors import InputError, quietly, warn
+from paired._core.errors import InputError, quietly
 from paired._core.units import spell_unit
 from paired._files.notes import (
     MIXINS_KEY,
@@ -33,6 +33,7 @@ from paired._files.notes import (
     build_table,
     described,
     parse_header,
+    unescaped,
     unique_names,
     without_marks,
 )
@@ -44,7 +45,6 @@ from paired._files.source import (
     warn_of_other_tables,
 )
 from paired._tables.releases import releases_in
-from paired._tables.schema import list_names
 
 if TYPE_CHECKING:
     from paired._files.parts import Parts
@@ -54,7 +54,6 @@ _PIECE_BYTES = 1 << 20  # rows are turned into columns fastest within the proces
 _MOST_COLUMNS = 999
 _CODES = {"L": "S1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _FORM = re.compile(r"(\d*)([LBIJKEDA])\d*")
-_ESCAPE = re.compile(r"\\([\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(0[0-9a-f]|10)[0-9a-f]{4})")
 _END_CARD = b"END".ljust(80)
 _TRUNCATED = "it is truncated: it is shorter than its header says."
 
@@ -104,7 +103,7 @@ def read(source: Source) -> Contents:
                     stored = _read_rows(stream, row_type, keys, min(step, total - first))
                     columns = {n: _decode(stored.pop(0), numbers[n], header) for n in names}
                     for name in columns.keys() & escaped:
-                        columns[name] = _unescaped(columns[name][0]), columns[name][1]
+                        columns[name] = unescaped(columns[name][0]), columns[name][1]
                     yield build_table(columns, notes)
             if next(headers, None) is not None:
                 warn_of_other_tables(source.path)
@@ -270,14 +269,6 @@ def _decode_text(values: np.ndarray) -> np.ndarray:
     return values.view(np.uint8).astype(np.uint32).view(f"U{width}")  # as Latin-1
 
 
-def _unescaped(values: np.ndarray) -> np.ndarray:
-    cells = [
-        _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), cell)
-        for cell in values.ravel().tolist()
-    ]
-    return np.array(cells, str).reshape(values.shape)
-
-
 def _parse_numbers(cells: np.ndarray, form: str, null: str, name: str) -> tuple[np.ndarray, Bools]:
     """A column of an ASCII table."""
     cells = np.strings.strip(cells)
@@ -404,41 +395,24 @@ def write(parts: "Parts", stream: IO[bytes]) -> None:
 
     parts.text_unless(lambda kind: arrow.is_scalar(arrow.shape_of(kind)[1]))
     dtypes = arrow.dtypes_of(parts.schema)
-    texts = [name for name, dtype in dtypes.items() if dtype.base.kind == "U"]
-    escaped = [
-        name
-        for name in texts
-        if any(arrow.any_matches(cells, "[^ -~]") for cells in parts.column(name))
-    ]
-    if escaped:
-        warn(
-            f"FITS holds only plain ASCII, so other characters in {list_names(escaped)} are "
-            "written as escapes, such as \\u03c4 for a tau. Only paired.read restores them."
-        )
+    escaped = parts.escape_text("FITS")
     notes = Notes(
         parts.notes.columns, parts.notes.meta | ({_ESCAPED_KEY: escaped} if escaped else {})
     )
 
-    def spelt(name: str, cells: arrow.Cells) -> arrow.Cells:
-        if name not in escaped:
-            return cells
-        return arrow.texts(
-            [(cell or "").encode("unicode_escape").decode() for cell in cells.to_pylist()]
-        )
-
     fields = [
-        _Field("A", dtype.shape, parts.padded_width(name, spell=partial(spelt, name)))
+        _Field("A", dtype.shape, parts.padded_width(name))
         if dtype.base.kind == "U"
         else _field(name, dtype, partial(parts.span, name))
         for name, dtype in dtypes.items()
     ]
 
-    def stored(name: str, field: _Field, column: arrow.Cells) -> Values:
+    def stored(field: _Field, column: arrow.Cells) -> Values:
         if field.code == "A":
-            return arrow.to_bytes(spelt(name, arrow.elements(column)), field.width), None
+            return arrow.to_bytes(arrow.elements(column), field.width), None
         return arrow.to_numpy(column, writable=False)
 
-    pieces = (list(map(stored, dtypes, fields, data.columns)) for data in parts.slices())
+    pieces = (list(map(stored, fields, data.columns)) for data in parts.slices())
     _write(dtypes, notes, fields, parts.rows, pieces, stream)
 
 

@@ -35,6 +35,7 @@ from paired._files.notes import (
     Meta,
     Notes,
     described,
+    unescaped,
     unique_names,
     without_marks,
 )
@@ -55,6 +56,7 @@ from paired._tables.record import PROVENANCE_KEY
 _NULL = "null"
 _BOOLEAN = "^(True|False)$"
 _UNEXPLAINED = "No description"  # STILTS and TOPCAT refuse a column without any
+_ESCAPED = " (with backslash escapes)"
 _LINE = "-" * 80
 _TITLES = ("Title:", "Authors:", "Table:")
 _RECORD = f"Note ({PROVENANCE_KEY}): "
@@ -111,6 +113,10 @@ def read_cds(source: Source) -> Contents:
         _check_alignment(rows, span, taken, str(source.path))
         arrays[name] = _cds_column(rows, span)
         description = without_marks(span.explanation)
+        if description.endswith(_ESCAPED):
+            cells, mask = arrow.to_numpy(arrays[name])
+            arrays[name] = arrow.from_numpy(unescaped(cells), mask)
+            description = description.removesuffix(_ESCAPED)
         description = "" if description == _UNEXPLAINED else description
         columns[name] = described(unit=_cds_unit(span.unit), description=description)
     meta: Meta = {"comments": [line for line in comments if not line.startswith(_RECORD)]}
@@ -239,7 +245,8 @@ def write_mrt(parts: Parts, stream: IO[bytes]) -> None:
     rows, and drops the last digits of some floats.
     """
     parts.text_unless(is_scalar)
-    names = parts.schema.names
+    # Its columns are counted in bytes by some programs, and in characters by others.
+    names, escaped = parts.schema.names, parts.escape_text("MRT")
     labels = unique_names(re.sub(r"\s", "_", re.sub(r"\s+(?=[(\[])", "", n.strip())) for n in names)
     layouts = [_mrt_layout(parts, field) for field in parts.schema]
     units = [_mrt_unit(parts.notes.get(name, "unit")) for name in names]
@@ -263,7 +270,7 @@ def write_mrt(parts: Parts, stream: IO[bytes]) -> None:
     for name, label, layout, unit, end in zip(names, labels, layouts, units, ends, strict=True):
         span = f"{end - layout.width:{digits + 1}}-{end - 1:{digits}}"
         explanation = " ".join(str(parts.notes.get(name, "description") or "").split())
-        explanation = explanation or _UNEXPLAINED
+        explanation = (explanation or _UNEXPLAINED) + _ESCAPED * (name in escaped)
         if any(cells.null_count for cells in parts.column(name)) or CDS_MARKS.match(explanation):
             explanation = f"? {explanation}"
         head.append(entry((span, layout.format, unit, label), explanation))
@@ -309,10 +316,6 @@ class _MrtLayout(NamedTuple):
 def _mrt_layout(parts: Parts, field: pa.Field) -> _MrtLayout:
     name = field.name
     if not pa.types.is_floating(field.type):
-        if field.type == arrow.TEXT and any(
-            any_matches(c, r"[\x00-\x1f]") for c in parts.column(name)
-        ):
-            raise InputError(f"column {name!r} has line breaks or tabs, which MRT cannot hold.")
         letter = "I" if pa.types.is_integer(field.type) else "A"
         return _MrtLayout(letter, parts.padded_width(name, pc.utf8_length))
     whole, decimals, digits, power, sign = 1, 1, 2, 0, 0

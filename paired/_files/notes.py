@@ -31,6 +31,7 @@ MIXINS_KEY = "__serialized_columns__"
 
 _ATTRIBUTES = ("unit", "format", "description", "meta")
 _MOST_ENTRIES = 100_000
+_ESCAPE = re.compile(r"\\([\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(0[0-9a-f]|10)[0-9a-f]{4})")
 _IN_META = ("ucd", "epoch", "system")
 CDS_MARKS = re.compile(
     r"^\*?(?:[\[\]][^\[\]]*[\[\]])?\?(?:=(?P<null>\S*))?[-+=]*"
@@ -193,6 +194,15 @@ def described(**attributes: object) -> Meta:
         is_linear &= "log" not in str(stated.get("description")).lower()
         unit = parse_unit(inner if is_linear else unit)
     return stated if unit is None else {**stated, "unit": unit}
+
+
+def unescaped(values: np.ndarray) -> np.ndarray:
+    """Text as it was before `Parts.escape_text`."""
+    cells = [
+        _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), cell)
+        for cell in values.ravel().tolist()
+    ]
+    return np.array(cells, str).reshape(values.shape)
 
 
 def without_marks(explanation: str) -> str:

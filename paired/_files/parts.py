@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -62,6 +62,7 @@ class Parts:
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self.listed = parts
+        self._escaped: list[str] = []
         self.rows = sum(part.rows for part in parts)
         holders: dict[str, list[Part]] = {}
         for part in parts:
@@ -81,6 +82,22 @@ class Parts:
             {column.name: column.type if is_held(column.type) else TEXT for column in self.schema}
         )
 
+    def escape_text(self, format: str) -> list[str]:
+        """Spell in printable ASCII the columns that have other text, and say which they are."""
+        self._escaped = [
+            field.name
+            for field in self.schema
+            if arrow.shape_of(field.type)[1] == TEXT
+            and any(arrow.any_matches(cells, "[^ -~]") for cells in self.column(field.name))
+        ]
+        if self._escaped:
+            warn(
+                f"{format} holds only plain ASCII, so other characters in "
+                f"{list_names(self._escaped)} are written as escapes, such as \\u03c4 for a tau. "
+                "Only paired.read restores them."
+            )
+        return self._escaped
+
     def header(self) -> list[str]:
         """The types and notes, as the lines of a YAML header."""
         return self.notes.to_yaml(arrow.dtypes_of(self.schema))
@@ -90,9 +107,10 @@ class Parts:
         kinds = {name: self.schema.field(name).type for name in names or self.schema.names}
         data = part.load([name for name in part.schema.names if name in kinds])
         found, absent = dict(zip(data.column_names, data.columns, strict=True)), pa.nulls(part.rows)
-        return pa.table(
-            {name: _cast(found.get(name, absent), kind) for name, kind in kinds.items()}
-        )
+        columns = {name: _cast(found.get(name, absent), kind) for name, kind in kinds.items()}
+        for name in columns.keys() & self._escaped:
+            columns[name] = pa.array(_escaped(columns[name].to_pylist()), kinds[name])
+        return pa.table(columns)
 
     def __iter__(self) -> Iterator[pa.Table]:
         return map(self.load, self.listed)
@@ -117,12 +135,10 @@ class Parts:
             has_nulls |= array.null_count > 0
         return least, greatest, has_nulls
 
-    def padded_width(
-        self, name: str, measure: arrow.Measure = pc.binary_length, spell: arrow.Measure = as_text
-    ) -> int:
+    def padded_width(self, name: str, measure: arrow.Measure = pc.binary_length) -> int:
         """The width of a column as text, for a format that gives all cells one width."""
         width, needed = 1, 0
-        for cells in map(spell, self.column(name)):
+        for cells in map(as_text, self.column(name)):
             width, needed = max(width, arrow.longest(cells, measure)), needed + cells.nbytes
         check_padding(name, width, self.rows, needed)
         return width
@@ -180,6 +196,12 @@ def _common_type(name: str, parts: list[Part]) -> pa.DataType:
         return pa.int64() if largest < 2**63 else TEXT
     # An id must not pass through a float.
     return pa.float64() if all(map(arrow.is_number, used)) and largest < 2**53 else TEXT
+
+
+def _escaped(cells: Any) -> Any:
+    if isinstance(cells, list):
+        return list(map(_escaped, cells))
+    return cells and cells.encode("unicode_escape").decode()
 
 
 def _ends(array: arrow.Cells) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from tests.files.tables import cells, joined_chunks
 @pytest.fixture(autouse=True)
 def _escapes_are_expected():
     """The tables that every format must keep have Greek in them."""
-    warnings.filterwarnings("ignore", "FITS holds only plain ASCII")
+    warnings.filterwarnings("ignore", "(FITS|MRT) holds only plain ASCII")
 
 
 @pytest.fixture

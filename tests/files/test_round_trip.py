@@ -92,7 +92,7 @@ def test_plain_astropy_reads_it(tmp_path, suffix):
     formats |= {"ecsv.gz": "ascii.ecsv", "csv.gz": "ascii.csv", "xml.gz": "votable"}
     formats |= {"mrt": "ascii.mrt"}
     back = Table.read(written(table, tmp_path, suffix), format=formats.get(suffix))
-    encoding = "unicode_escape" if "fits" in suffix else "utf-8"
+    encoding = "unicode_escape" if suffix.startswith(("fits", "mrt")) else "utf-8"
     assert list(back["name"]) == [name.encode(encoding).decode() for name in table["name"]]
     assert list(back["e_RV"][:2]) == list(table["e_RV"][:2])
     if suffix != "parquet":  # astropy reads a Parquet column with nulls as floats
