@@ -139,4 +139,4 @@ def test_names_and_ids_come_from_the_archive(explain, tap_url, empty_cache, tmp_
     from_table = explain("HD 1001", "--table", tmp_path / "names.csv", *services)
     assert from_table.startswith(f"{said} Gaia DR3's values were read from:")
     for unknown in ("No such star", UNKNOWN_ID):
-        assert "No Gaia DR3 source was found" in explain(unknown, *services, status=1)
+        assert "No Gaia source was found" in explain(unknown, *services, status=1)
