@@ -13,7 +13,7 @@ import paired
 from tests.reference.orbits import velocity
 
 CLOSE = paired.OrbitPrior(period=(1, 1000))
-START, ERROR = 2_460_000.0, 0.05
+START = 2_460_000.0
 SUN = {"bp_rp": 0.82, "phot_g_mean_mag": 9.7, "parallax": 10.0, "mass": 1.0}
 
 
@@ -32,13 +32,13 @@ def systems(count, seed, prior=CLOSE, **fixed):
     return table[~np.ma.getmaskarray(table["radial_velocity_error"])][:count]
 
 
-def epochs(system, days, rng):
-    """Precise velocities of the primary, some days after `START`."""
+def epochs(system, days, rng, error=0.05):
+    """Velocities of the primary, some days after `START`."""
     time = START + np.asarray(days, float)
     shape = (system[name] for name in ("period", "true_semiamplitude", "eccentricity"))
     true = velocity(time, *shape, system["true_omega"], periastron(system))
-    measured = 20 + true + rng.normal(0, ERROR, len(time))
-    columns = {"time": time, "radial_velocity": measured, "radial_velocity_error": ERROR + 0 * time}
+    measured = 20 + true + rng.normal(0, error, len(time))
+    columns = {"time": time, "radial_velocity": measured, "radial_velocity_error": error + 0 * time}
     return Table(columns, units=["d", "km/s", "km/s"])
 
 
@@ -128,26 +128,26 @@ def transits(count):
     print(f"{count} transiting stars: median error of ln mass {np.median(np.abs(misses)):.3f}")
 
 
-def epochs_to_pin(system, rng, *, planned, most=14, nights=30):
-    """Until the period is known to 2%, with each epoch on one of the next so many `nights`."""
-    days, noise = [0.0, 1.0], rng.integers(2**32)
-    while len(days) < most:
-        found = fit(
-            star=of_gaia(system), velocities=epochs(system, days, np.random.default_rng(noise))
-        )
+def epochs_to_pin(system, rng, error, *, planned):
+    """Until the period is known to 2%, with each epoch in one of the next 30 nights of 7 hours."""
+    days, noise = [0.0, 1.1], rng.integers(2**32)
+    while len(days) < 16:
+        own = epochs(system, days, np.random.default_rng(noise), error)
+        found = fit(star=of_gaia(system), velocities=own)
         low, high = ends(found, "period")
         if high < 1.02 * low and abs(np.log(low / system["period"])) < 0.04:
             break
-        first = START + days[-1] + 1
-        best = found.next_times(first, first + nights - 1, step=1)["time"][0] - START
-        days.append(best if planned else days[-1] + rng.integers(1, nights + 1))
+        first = START + days[-1] // 1 + 1
+        ranked = found.next_times(first, first + 29.3, step=0.1)["time"] - START
+        at_night = np.asarray(ranked[(ranked + 0.05) % 1 < 0.4])
+        days.append(at_night[0] if planned else rng.choice(at_night))
     return len(days)
 
 
-def planning(count):
+def planning(count, error=1.0):
     rng, short = np.random.default_rng(5), paired.OrbitPrior(period=(2, 100))
     needed = [
-        [epochs_to_pin(system, rng, planned=planned) for planned in (True, False)]
+        [epochs_to_pin(system, rng, error, planned=planned) for planned in (True, False)]
         for system in systems(count, 6, short)
     ]
     planned, random = np.transpose(needed)
