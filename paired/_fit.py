@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from astropy import units as u
@@ -21,7 +21,7 @@ from paired._core.errors import InputError, warn
 from paired._core.paths import PathLike
 from paired._core.public import public
 from paired._core.settings import Choices, Epoch, MapChoice, Method, Radius
-from paired._inference.planning import information, predicted
+from paired._inference.planning import information, is_period_open, predicted
 from paired._model.grids import PERCENTILES
 from paired._model.prior import OrbitPrior
 from paired._results.attach import attach
@@ -276,6 +276,7 @@ class Posterior:
         step: "Numbers | None" = None,
         count: int = 1000,
         error: "Numbers | None" = None,
+        about: Literal["period", "orbit"] | None = None,
     ) -> Table:
         """Rank times by how much one more velocity would teach.
 
@@ -289,6 +290,8 @@ class Posterior:
             The number of times tried, if there is no `step`.
         error : float or `~astropy.units.Quantity`, optional
             Of the new velocity, in km/s. By default the median of the epochs'.
+        about : {"period", "orbit"}, optional
+            What to learn of. By default the period until it is known to 1%, and then the orbit.
 
         Returns
         -------
@@ -309,9 +312,11 @@ class Posterior:
         if not series:
             warn("With no epochs, the first velocity only sets the zero: any time will do.")
         usual = np.median(series["error"]) if series else _USUAL_ERROR
-        bits = information(
-            orbits, times, _positive(usual if error is None else error, "km / s", "error")
-        )
+        if about not in (None, "period", "orbit"):
+            raise InputError(f"about must be 'period' or 'orbit', not {about!r}.")
+        noise = _positive(usual if error is None else error, "km / s", "error")
+        of_period = about == "period" if about else is_period_open(orbits)
+        bits = information(orbits, times, noise, of_period=of_period)
         order = np.argsort(-bits, kind="stable")
         table = Table({"time": times[order] * u.d, "information": bits[order] * u.bit})
         blocks = np.array_split(times[order], 1 + len(times) // 1000)

@@ -92,7 +92,7 @@ def _client(workers: int | None, scheduler: str | None) -> Iterator[distributed.
     with ExitStack() as stack:
         cluster = scheduler
         if cluster is None:
-            # JAX has threads of its own, and a forked child would hang on their locks.
+            # A forked child would hang on the locks of its parent's threads.
             stack.enter_context(
                 dask.config.set({"distributed.worker.multiprocessing-method": "spawn"})
             )

@@ -60,11 +60,12 @@ def test_predictions_follow_the_samples_and_pass_through_the_data(followed):
         assert posterior.predict(time)[7, 0].to_value("km/s") == pytest.approx(expected, abs=1e-4)
 
 
-def test_a_time_just_observed_teaches_least(followed):
-    ranked = followed[1].next_times(START + 21, START + 60, step=1 * u.d)
+@pytest.mark.parametrize(("about", "bits"), [(None, 1), ("orbit", 3)])
+def test_a_time_just_observed_teaches_least(followed, about, bits):
+    ranked = followed[1].next_times(START + 21, START + 60, step=1 * u.d, about=about)
     assert len(ranked) == 40 and (np.diff(ranked["information"]) <= 0).all()
     assert ranked["time"][-1] == START + 21
-    assert ranked["information"][0] > ranked["information"][-1] + 3
+    assert ranked["information"][0] > ranked["information"][-1] + bits
     with pytest.raises(paired.PairedError, match="in order"):
         followed[1].next_times(START + 2, START)
 

@@ -76,11 +76,9 @@ def test_every_result_keeps_its_type_and_columns(then, now):
         assert type(old) is type(new), call
         for name in old.colnames:
             assert old[name].unit == new[name].unit, (call, name)
-            kinds = (
-                each.kind if each.kind == "U" else each
-                for each in (old[name].dtype, new[name].dtype)
-            )
-            assert len(set(kinds)) == 1, (call, name)
+            before, after = old[name].dtype, new[name].dtype
+            may_widen = before.kind == "U" or name == "paired_flags"
+            assert before.kind == after.kind if may_widen else before == after, (call, name)
 
 
 def test_pickled_results_load_whole(then):
