@@ -186,7 +186,7 @@ def _evidence(star: Stars, scores: Scores) -> str:
 
 def _judge(report: Report) -> str:
     said, probability = _reasons(report), report.scores.probability
-    if probability is None or not report.is_scored:
+    if probability is None or not report.is_scored or report.has_more:
         return said
     chance, star = float(probability[0]), report.star
     percent = "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"

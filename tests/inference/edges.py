@@ -108,6 +108,7 @@ ALLOWANCES = [
     edge(SEEN, scatter=(0.56, 0.567)),
     edge(STANDS, FAINT, scatter=(0.883, 0.893)),
     edge(STANDS, THIN, scatter=(0.685, 0.693)),
+    edge(STANDS, scatter=10.0, n_transits=(6, 7), shape=(6**0.5, 7**0.5)),
     edge(
         STANDS, THIN, vbroad=31, template_teff=5000, bp_rp=0.5, absolute=3.6, scatter=(2.75, 2.79)
     ),
