@@ -6,6 +6,7 @@ from pyvo.dal import tap
 from paired import conf
 from paired._archive import login, mirrors, session
 from paired._core import http
+from tests.archive.datalink import serve
 from tests.archive.proxy import Clock, Proxy
 
 
@@ -42,7 +43,10 @@ def _configured(upstream):
         Proxy(upstream) as proxy,
         conf.set_temp("tap_url", proxy.url),
         conf.set_temp("simbad_url", proxy.url),
+        Proxy() as datalink,
+        conf.set_temp("datalink_url", datalink.url.replace("127.0.0.1", "localhost")),
     ):
+        datalink.behave = serve  # under another host's name, so that no login goes to it
         yield proxy
 
 

@@ -183,8 +183,8 @@ def test_check_says_what_works(archive, monkeypatch, capsys):
     archive.misbehave(Reply(b"", 404), lambda request: "/async" in request.path)
     assert main(["check", "--tap-url", archive.url.replace("//", "//me:s3cret@")]) == 0
     report = capsys.readouterr().out
-    assert report.count(" ok ") == 3
-    assert (report.count(" works "), report.count(" fails ")) == (17, 1)
+    assert report.count(" ok ") == 4
+    assert (report.count(" works "), report.count(" fails ")) == (24, 1)
     assert re.search(r"positions, uploaded .* works  2 rows", report)
     assert f"paired {__version__}" in report
     assert "s3cret" not in report
@@ -209,4 +209,4 @@ def test_check_shows_the_query_that_finds_nothing(archive, monkeypatch, capsys):
 def test_check_tries_each_service_once_whatever_fails(broken, capsys):
     broken.behave = lambda _: Reply(MAINTENANCE_PAGE, 503)
     assert main(["check", "--zenodo-url", broken.url]) == 1
-    assert capsys.readouterr().out.count("FAILED") == len(broken.requests) == 3
+    assert capsys.readouterr().out.count("FAILED") == len(broken.requests) == 4
