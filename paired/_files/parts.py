@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from astropy.table import Table
@@ -109,7 +110,7 @@ class Parts:
         found, absent = dict(zip(data.column_names, data.columns, strict=True)), pa.nulls(part.rows)
         columns = {name: _cast(found.get(name, absent), kind) for name, kind in kinds.items()}
         for name in columns.keys() & self._escaped:
-            columns[name] = pa.array(_escaped(columns[name].to_pylist()), kinds[name])
+            columns[name] = _escaped(columns[name])
         return pa.table(columns)
 
     def __iter__(self) -> Iterator[pa.Table]:
@@ -198,10 +199,12 @@ def _common_type(name: str, parts: list[Part]) -> pa.DataType:
     return pa.float64() if all(map(arrow.is_number, used)) and largest < 2**53 else TEXT
 
 
-def _escaped(cells: Any) -> Any:
-    if isinstance(cells, list):
-        return list(map(_escaped, cells))
-    return cells and cells.encode("unicode_escape").decode()
+def _escaped(column: arrow.Cells) -> pa.Array:
+    shape, _ = arrow.shape_of(column.type)
+    cells = arrow.elements(column).to_pylist()
+    escaped = np.array([(cell or "").encode("unicode_escape").decode() for cell in cells], str)
+    is_null = np.array([cell is None for cell in cells], bool)
+    return arrow.from_numpy(escaped.reshape(-1, *shape), is_null.reshape(-1, *shape))
 
 
 def _ends(array: arrow.Cells) -> tuple[int, int]:

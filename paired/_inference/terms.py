@@ -52,7 +52,7 @@ class Seen(RowForRow):
 
     weight: Floats  # the part of the likelihood that no mass bears on
     signal: Floats  # the rms as the star's evidence would have it, over the star's own
-    lines: Floats  # how far apart the two stars' lines are, as in `Motion`
+    lines: Floats  # how far apart the two stars' lines are, in km/s
     wobble: Floats
     separation: Floats  # AU, on the sky
     semiamplitude: Floats
@@ -142,7 +142,7 @@ class Terms:
         if Term.SCATTER in used:
             cadence = Cadence.at(star.transit_node[0], star.span_node[0], release)
             motion, n = forward.relative_motion(orbits, cadence, rng), cadence.n_transits
-            seeming, lines = motion.rms, motion.separation
+            seeming = lines = motion.rms  # as in the cached tables
             if star.outlier[0]:
                 seeming, weight = likelihood.with_outlier(motion, n)
             else:

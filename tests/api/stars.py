@@ -7,7 +7,7 @@ from astropy.table import Table
 from paired._results.scores import PVALUE_COLUMNS, SEMIAMPLITUDE_COLUMNS, WEIGHED_COLUMNS
 
 ID = 4658615927801509760
-WEIGHED = [*WEIGHED_COLUMNS, "paired_verdict", "paired_notes"]
+WEIGHED = [*WEIGHED_COLUMNS, "paired_verdict", "paired_prob_binary", "paired_notes"]
 ADDED = [*PVALUE_COLUMNS, *WEIGHED, "paired_flags", *SEMIAMPLITUDE_COLUMNS]
 NUMERIC = [name for name in ADDED if name not in ("paired_verdict", "paired_notes")]
 

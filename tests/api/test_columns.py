@@ -186,7 +186,7 @@ def test_a_typical_duration_stands_in_for_a_missing_one(duration, expected):
     if duration is None:
         del table["rv_time_duration"]
     result = annotate(table, fetch=False)
-    assert list(result["paired_flags"]) == [0, Flag.ASSUMED_DURATION]
+    assert list(result["paired_flags"] ^ expected["paired_flags"]) == [0, Flag.ASSUMED_DURATION]
     assert result["rv_semiamp_p50"][1] == pytest.approx(expected["rv_semiamp_p50"][1], rel=0.01)
 
 

@@ -85,7 +85,8 @@ def test_its_flags_and_those_of_vetting_outlast_each_other():
     for table in (both, paired.companions(both), paired.annotate(both)):
         assert table["paired_flags"][0] & (LOOSE | Flag.NO_PERIOD) == LOOSE | Flag.NO_PERIOD
     both["radial_velocity_error"] = STAR["radial_velocity_error"]
-    assert not paired.companions(both)["paired_flags"][0] & LOOSE
+    with pytest.warns(paired.PairedWarning, match="vetting.* no longer hold"):
+        assert not paired.companions(both)["paired_flags"][0] & LOOSE
 
 
 def test_new_velocities_drop_old_companions(result):
@@ -118,7 +119,7 @@ def test_the_primarys_mass_may_be_given():
     both = paired.companions(one()[[0, 0]], mass=[2, np.nan])
     assert both["paired_primary_mass"].tolist() == [2, pytest.approx(1.0)]
     assert both["companion_mass_p50"][0] > 1.3 * both["companion_mass_p50"][1]
-    for bad, words in ((-1, "from 0.01 to 300"), ([1, 2], "2 values"), (1 * u.km, "unit like")):
+    for bad, words in ((-1, "from 0.01 to 300"), ([1, 2], "2 values"), (1 * u.km, "to solMass")):
         with pytest.raises(PairedError, match=words):
             paired.companions(one(), mass=bad)
 
@@ -170,7 +171,9 @@ def test_a_row_keeps_its_place_with_what_can_be_said(changes, has_values, flags)
     )
 )
 def test_any_star_gets_ordered_percentiles_or_none(star):
-    values = results_of(paired.companions(one(**star), semiamplitude_below=0))[0]
+    values = results_of(
+        paired.companions(one(**star), semiamplitude_below=0, columns={"mass": "mass"})
+    )[0]
     if not np.isnan(values).all():
         assert (np.diff(values[:10].reshape(2, 5)) > 0).all() and values[0] > 0.25
         assert values[10:].min() >= 0 and values[10:].sum() <= 1 + 1e-9

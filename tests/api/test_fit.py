@@ -140,7 +140,7 @@ def test_a_name_or_an_id_is_looked_up(tap_url, empty_cache):
     expected = paired.fit(Table(row), fetch=False)
     for star in (sky.ID["plain"], f"Gaia DR3 {sky.ID['plain']}"):
         assert str(paired.fit(star, tap_url=tap_url)) == str(expected)
-    with pytest.raises(PairedError, match="No Gaia DR3 source"):
+    with pytest.raises(PairedError, match="No Gaia source"):
         paired.fit(sky.ID["plain"] + 1, tap_url=tap_url)
 
 

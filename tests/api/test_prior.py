@@ -3,6 +3,7 @@
 import inspect
 import json
 import pickle
+import re
 
 import dask.dataframe as dd
 import numpy as np
@@ -58,7 +59,7 @@ CALLS = {
         lambda **prior: PairedTable(stars()).companions(**prior),
         "companion_period_p50",
     ),
-    "fit": (lambda **prior: paired.fit(stars()[0], **prior).samples, "eccentricity"),
+    "fit": (lambda **prior: paired.fit(stars()[0], period=False, **prior).samples, "eccentricity"),
     "vet": (lambda **prior: paired.vet(stars(), **prior), "vetting_mass_max"),
     "PairedMixin.vet": (lambda **prior: PairedTable(stars()).vet(**prior), "vetting_mass_max"),
     "semiamplitude_limits": (
@@ -140,7 +141,7 @@ def test_each_field_moves_the_table_and_the_samples_alike(changes, column, rises
         for row in paired.companions(star, prior=each, semiamplitude_below=0)
     )
     assert np.log(after / before).mean() * (1 if rises else -1) > 0.03
-    samples = np.array(paired.fit(star, prior=prior).samples[column])
+    samples = np.array(paired.fit(star, period=False, prior=prior).samples[column])
     np.testing.assert_allclose((samples[:, None] < after).mean(0), [0.16, 0.5, 0.84], atol=0.05)
 
 
@@ -181,8 +182,9 @@ def test_the_commands_take_it(name, options, tmp_path):
 
 def test_explain_and_completeness_take_it(tmp_path, capsys):
     stars().write(path := str(tmp_path / "in.fits"))
-    assert main(["explain", "--table", path, "--row", "0", *WORDS]) == 0
-    assert "an orbit of 200 to 400 days" in capsys.readouterr().out
+    assert main(["explain", "--table", path, "--row", "0", "--column", "period=", *WORDS]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert re.search(r"at a period of [23]\d\d days \(90% within 2\d\d to [34]\d\d\)", said)
     words = ["completeness", path, "--injections", "3000", "-o", str(tmp_path / "out.fits")]
     assert main([*words, *WORDS]) == 0
     expected = paired.completeness(stars(), injections=3000, prior=PRIOR)
@@ -215,7 +217,7 @@ def test_a_prior_that_cannot_explain_the_star_is_not_passed_off_as_a_measurement
     too_fast = OrbitPrior(period=2, inclination=90, eccentricity=0, mass_ratio=(3, 30))
     assert paired.companions(stars(), prior=too_fast)["paired_flags"][0] & Flag.MASS_UNCONSTRAINED
     with pytest.warns(paired.PairedWarning, match="worth only 0"):
-        paired.fit(stars()[0], prior=too_fast)
+        paired.fit(stars()[0], period=False, prior=too_fast)
 
 
 def test_a_limit_on_k_does_not_depend_on_the_tilt():

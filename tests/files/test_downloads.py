@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -320,9 +321,12 @@ def test_astropy_reads_the_machine_readable_tables_that_we_write(tmp_path, rows)
         filled = [value or (0.0 if name == "x" else 0) for value in values]
         table[name] = MaskedColumn(filled, mask=np.equal(np.array(values, object), None))
     table["x"].unit, table["x"].description = u.km / u.s, "Speed of 1 A2 star or of " * 9 + "none?"
-    write_table(table, path := tmp_path / "a.mrt", overwrite=True)
-    for back in (read_table(path), ascii.read(path, format="mrt")):
-        assert list(zip(*cells(back).values(), strict=True)) == rows
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*only plain ASCII", PairedWarning)
+        write_table(table, path := tmp_path / "a.mrt", overwrite=True)
+    escaped = [(*numbers, note.replace("é", "\\xe9")) for *numbers, note in rows]
+    for back, expected in ((read_table(path), rows), (ascii.read(path, format="mrt"), escaped)):
+        assert list(zip(*cells(back).values(), strict=True)) == expected
         assert (back["x"].unit, back["x"].description) == (u.km / u.s, table["x"].description)
 
 

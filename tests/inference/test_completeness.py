@@ -114,7 +114,7 @@ def test_units_seeds_and_kinds_of_table_give_one_result():
         ({"mass": -1}, "mass must be"),
         ({"mass": np.nan}, "mass must be"),
         ({"mass": [1, 1]}, "2 values for 3 rows"),
-        ({"mass": 1 * u.m}, "mass must be"),
+        ({"mass": 1 * u.m}, "converted to solMass"),
         ({"eccentricity": 1}, "eccentricity"),
         ({"eccentricity": (0, 0.5)}, "eccentricity must be one number"),
         ({"inclination": -5}, "inclination"),

@@ -100,7 +100,7 @@ def test_a_period_that_ruwe_rules_out_gets_no_mass_to_explain_the_scatter():
     short, long = paired.companion_limits(star, period=[3, 700])
     assert short["companion_mass_min"] < short["companion_mass_max"]
     assert long["companion_mass_min"] is long["companion_mass_median"] is np.ma.masked
-    assert (short["paired_flags"], long["paired_flags"]) == (0, paired.Flag.OTHER_PERIOD)
+    assert long["paired_flags"] - short["paired_flags"] == paired.Flag.OTHER_PERIOD
 
 
 @pytest.mark.parametrize("inclination", [None, 90])

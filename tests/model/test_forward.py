@@ -95,7 +95,7 @@ def test_fast_rotators_are_noisy_and_faint_stars_have_no_summaries():
     [
         ({"fast_rotators": 10}, "fast_rotators must be"),
         ({"fast_rotators": 0.1}, "not both"),
-        ({"outlier_transits": 0.1, "method": "paper"}, "no fast rotators or outlier"),
+        ({"outlier_transits": 0.1, "method": "paper"}, "has no fast_rotators"),
         ({"method": "best"}, "method"),
     ],
 )

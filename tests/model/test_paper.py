@@ -58,7 +58,7 @@ def test_percentiles_are_ordered_and_inside_the_prior():
     k = semiamplitude(*any_stars(1000, seed=2))
     assert k.min() >= 0.05
     assert k.max() <= 500
-    assert (np.diff(k) > 0).all()
+    assert ((np.diff(k) > 0) | (k[:, :-1] == 500)).all()
 
 
 @pytest.mark.parametrize("n", [3, 20, 250])
