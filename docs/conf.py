@@ -5,12 +5,15 @@ import sys
 import paired
 import paired.plot
 
-# Autodoc looks for attributes' docstrings in a class's own module, so it must be told the real one.
-for name in paired.__all__:
-    getattr(paired, name)
-for module in [each for name, each in sys.modules.items() if name.startswith("paired.")]:
-    for defined in vars(module).get("__test__", {}).values():
-        defined.__module__ = module.__name__
+
+def setup(_app: object) -> None:
+    """Autodoc looks for attributes' docstrings in a class's own module, so tell it the real one."""
+    for name in paired.__all__:
+        getattr(paired, name)
+    for module in [each for name, each in sys.modules.items() if name.startswith("paired.")]:
+        for defined in vars(module).get("__test__", {}).values():
+            defined.__module__ = module.__name__
+
 
 project = "paired"
 author = "The paired developers"

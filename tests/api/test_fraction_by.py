@@ -71,7 +71,7 @@ def test_a_star_counts_once_in_each_category_that_lists_it(stars, by_group):
         ("colour", None, "no column 'colour'"),
         ("group", 3, "take no bins"),
         ("age", [2, 1], "rising numbers"),
-        ("age", [1, 2] * u.km, "in a unit like Gyr"),
+        ("age", [1, 2] * u.km, "converted to Gyr"),
         ("age", 0, "whole number"),
         ("age", 5000, "the most is"),
         (["age"], None, "one column"),

@@ -79,7 +79,7 @@ def test_gaias_own_epochs_do_not_count_twice(system):
 
 
 def test_evidence_that_cannot_be_true_together_is_named(system):
-    own = epochs(system, np.arange(10) * 37.0, np.random.default_rng(3))
+    own = epochs(system, np.arange(10) ** 2.3, np.random.default_rng(3))
     own["radial_velocity"] = np.random.default_rng(3).normal(0, 0.05, 10) * u.km / u.s
     with pytest.warns(paired.PairedWarning, match="disagrees.*epoch velocities"):
         posterior = fit(star(radial_velocity_error=4.0), velocities=own)
