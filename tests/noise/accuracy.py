@@ -164,8 +164,12 @@ def verdict_checks(stars):
     yield share("Bright stars with paired_pval > 0.99", p[bright] > 0.99, low=0.2, high=3)
     yield share("Faint stars with paired_pval > 0.9", p[faint] > 0.9, low=6, high=16)
     yield share("Faint stars with rv_pval > 0.9", stars["rv_pval"][faint] > 0.9)
-    verdicts = stars["paired_verdict"][p < CANDIDATE]
-    yield share("Of those flagged, doubtful", verdicts == "doubtful", high=35)
+    flagged = stars[p < CANDIDATE]
+    doubtful = flagged["paired_verdict"] == "doubtful"
+    # An active star is doubtful by design, and most of the flagged ones here are M dwarfs.
+    is_calm = flagged["paired_flags"] & paired.Flag.ACTIVE_STAR == 0
+    yield share("Of those flagged, doubtful", doubtful)
+    yield share("Of those flagged and not active, doubtful", doubtful[is_calm], high=35)
     fast = stars[stars["vbroad"] > 15]
     for name in ("rv_pval", "paired_pval"):
         yield share(f"vbroad over 15 km/s, flagged: {name}", fast[name] < CANDIDATE)
