@@ -41,6 +41,7 @@ def information(orbits: Elements, time: Floats, error: float, *, of_period: bool
 
 def _entropy(values: Floats) -> Floats:
     """Of each row, less a constant: the mean over its runs, from their spacings (Vasicek 1976)."""
-    runs = values[:, : values.shape[1] // _AT_EACH * _AT_EACH].reshape(len(values), -1, _AT_EACH)
-    runs, reach = np.sort(runs, axis=2), int(_AT_EACH**0.4)
+    length = min(_AT_EACH, values.shape[1])
+    runs = values[:, : values.shape[1] // length * length].reshape(len(values), -1, length)
+    runs, reach = np.sort(runs, axis=2), int(length**0.4)
     return np.log(runs[..., reach:] - runs[..., :-reach] + 1e-300).mean(axis=(1, 2))

@@ -142,7 +142,8 @@ class Terms:
         if Term.SCATTER in used:
             cadence = Cadence.at(star.transit_node[0], star.span_node[0], release)
             motion, n = forward.relative_motion(orbits, cadence, rng), cadence.n_transits
-            seeming = lines = motion.rms  # as in the cached tables
+            # Lines part as in the tables' sums, whose cache holds only the scatter.
+            seeming, lines = motion.rms, motion.separation if Term.PUBLISHED in used else motion.rms
             if star.outlier[0]:
                 seeming, weight = likelihood.with_outlier(motion, n)
             else:

@@ -117,7 +117,7 @@ def test_the_summary_counts_verdicts_and_says_what_more_would_add(stars):
 def test_odd_columns_that_only_the_verdict_reads_stop_nothing(stars):
     odd = stars.copy()
     odd["teff_gspphot"] = odd["TEFF_GSPPHOT"] = 5800.0
-    odd["ruwe_1"] = odd["ruwe_2"] = 1.0
+    odd["ruwe_1"], odd["ruwe_2"] = 1.0, 3.0
     assert len(odd.annotate(method="paper")) == len(stars)
     with pytest.warns(paired.PairedWarning, match="counts as unknown"):
         assert_same_numbers(odd.annotate(), stars.annotate())
