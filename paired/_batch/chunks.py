@@ -22,7 +22,7 @@ from paired._core.errors import InputError, PairedWarning, naming
 from paired._core.settings import conf
 from paired._tables.layout import HEAD_ROWS
 
-MOST_ROWS = 1 << 19  # a power of two, as Parquet's row groups are
+MOST_ROWS = 1 << 18  # a power of two, as Parquet's row groups are
 _MOST_CELLS = 12_000_000
 
 
